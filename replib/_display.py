@@ -1,0 +1,95 @@
+"""Text and HTML for results and tables. Every value is escaped, so text stays text."""
+
+import dataclasses
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def describe(value: Any, digits: int = 6) -> str:
+    """A short, rounded description that does not vary with the last bits of a float."""
+    if isinstance(value, float | np.floating):
+        return f"{value + 0.0:.{digits}g}"
+    if isinstance(value, np.ndarray | list | tuple):
+        if isinstance(value, np.ndarray) and value.ndim > 1 and value.size > 64:
+            return f"array of shape {value.shape}"
+        items = [*value[:5], "…", *value[-2:]] if len(value) > 12 else value
+        return "[" + ", ".join(describe(item, digits) for item in items) + "]"
+    return str(value)
+
+
+class Table:
+    """A table that shows as HTML in a notebook and as aligned text elsewhere.
+
+    Args:
+        header: The column titles.
+        rows: One sequence of values for each row.
+        caption: A title for the table.
+        digits: Significant digits shown for floats.
+
+    Examples:
+        >>> Table(["state", "cost"], [(0, 1 / 3), (1, 2.5)], digits=3)
+        state  cost
+        0      0.333
+        1      2.5
+    """
+
+    def __init__(
+        self,
+        header: Sequence[Any],
+        rows: Iterable[Iterable[Any]],
+        *,
+        caption: str = "",
+        digits: int = 6,
+    ) -> None:
+        self._caption = caption
+        self._header = [describe(title, digits) for title in header]
+        self._rows = [[describe(value, digits) for value in row] for row in rows]
+
+    def __repr__(self) -> str:
+        lines = [self._header, *self._rows]
+        widths = [max(map(len, column)) for column in zip(*lines)]
+        text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        return "\n".join([self._caption, *text] if self._caption else text)
+
+    def _cell_html(self, text: str, tag: str = "td") -> str:
+        return f'<{tag} style="text-align:left">{html.escape(text)}</{tag}>'
+
+    def _repr_html_(self) -> str:
+        head = "".join(self._cell_html(title, "th") for title in self._header)
+        body = "".join(f"<tr>{''.join(map(self._cell_html, row))}</tr>\n" for row in self._rows)
+        caption = f'<caption style="caption-side:top">{html.escape(self._caption)}</caption>'
+        return (
+            '<table class="replib tex2jax_ignore mathjax_ignore">'
+            f"{caption if self._caption else ''}<thead><tr>{head}</tr></thead>\n"
+            f"<tbody>{body}</tbody></table>"
+        )
+
+
+class Result:
+    """Base of the result dataclasses: read-only arrays, shown as a table of the fields."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def _shown(self) -> list[tuple[str, str]]:
+        shown = []
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if field.name in ("error_bound", "error_estimate"):
+                # Rounding noise differs between machines, so show only a power of ten above it.
+                value = f"≤ {10 ** np.ceil(np.log10(max(value, 1e-9))):.0e}"
+            if field.repr:
+                shown.append((field.name, describe(value)))
+        return shown
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={text}" for name, text in self._shown())
+        return f"{type(self).__name__}({fields})"
+
+    def _repr_html_(self) -> str:
+        return Table([type(self).__name__, ""], self._shown())._repr_html_()

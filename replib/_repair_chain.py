@@ -1,0 +1,110 @@
+"""The cost of one partial-repair policy, discounted or long-run.
+
+Between repairs a unit only moves up, so a triangular solve gives the cost and length of the
+*spell* that ends with the next repair. What is left is a small system on the *landings*, the
+states that repairs lead to. A threshold policy has one landing, so all this takes O(N²).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.sparse.csgraph import connected_components
+
+from ._checks import Floats, Ints
+from ._triangle import Triangle
+
+
+class Costs(NamedTuple):
+    """A policy's costs from each state.
+
+    With a discount α below 1, `rate` is one number and the value is rate / (1 - α) + relative.
+    The two parts are kept apart so that differences between states survive an α near 1.
+    With α = 1, `rate` is the gain of each state and `relative` is the bias.
+    """
+
+    rate: Floats
+    relative: Floats
+
+
+class RepairChain:
+    """The Markov chain of the state after repair, when state j is repaired to target[j]."""
+
+    def __init__(self, wear: Triangle, target: Ints, repair: Floats, discount: float) -> None:
+        self.wear, self.target, self.repair, self.discount = wear, target, repair, discount
+        size = len(target)
+        self.kept = np.zeros(size, dtype=bool)  # the states in which a period can start
+        self.kept[target] = True
+        self.ends = target != np.arange(size)  # finding the unit here ends a spell
+        for rows, _, entries in wear.blocks:
+            if not self.ends[rows].all():
+                # A state that nothing leaves also ends a spell: it lands on itself.
+                for i in np.flatnonzero(entries.diagonal() > 0.5):
+                    self.ends[rows.start + i] |= not entries[i, i + 1 :].any()
+        self.landings = np.unique(target[self.ends])
+
+    def costs(self, operating: Floats) -> Costs:
+        """Solve the policy's equations."""
+        alpha = self.discount
+        spells = self._spells(operating)
+        heads, cycles = self._cycles(spells)
+        cost, time, head_odds = cycles[:, 0], cycles[:, 1], cycles[:, 2:]
+        rates = cost[heads] / time[heads]  # the cost a period in each closed class
+        if alpha < 1:
+            rate = rates[:1]
+            landed = cost - rate * time + head_odds @ ((rates - rate) / (1 - alpha))
+            landed[heads] = (rates - rate) / (1 - alpha)
+            relative = spells[:, 0] - rate * spells[:, 1] + spells[:, 2:] @ landed
+        else:
+            rate = np.full(len(operating), rates[0])
+            if len(heads) > 1:
+                rate = self.wear @ (spells[:, 2:] @ (head_odds @ rates))[self.target]
+            spells = self._spells(operating - rate)
+            landed = self._cycles(spells)[1][:, 0]
+            landed[heads] = 0
+            relative = spells[:, 0] + spells[:, 2:] @ landed
+        # So far only the kept states are known. One step of the chain gives the others.
+        onward = operating - rate + self.wear @ (self.repair + alpha * relative[self.target])
+        return Costs(rate, np.where(self.kept, relative, onward))
+
+    def _spells(self, operating: Floats) -> Floats:
+        """From each kept state, discounted: a spell's cost, its length, and where it lands."""
+        alpha, size = self.discount, len(self.target)
+        spells = np.zeros((size, 2 + len(self.landings)))
+        found = np.zeros_like(spells)  # the same, from finding the unit in a state
+        found[:, 0] = self.repair
+        found[self.ends, 2 + np.searchsorted(self.landings, self.target[self.ends])] = alpha
+        for rows, columns, entries in reversed(self.wear.blocks):
+            if not self.kept[rows].any():
+                continue
+            local = np.flatnonzero(self.kept[rows])
+            states, moves = rows.start + local, entries[local]
+            known = moves @ found[columns]
+            known[:, 0] += operating[states]
+            known[:, 1] += 1
+            goes_on = ~self.ends[states]
+            system = -alpha * moves[:, local] * goes_on
+            moves[np.arange(len(local)), local] = 0  # 1 - α p_ii, without the subtraction
+            np.fill_diagonal(system, np.where(goes_on, 1 - alpha + alpha * moves.sum(axis=1), 1))
+            spells[states] = solve_triangular(system, known, check_finite=False)
+            found[states[goes_on]] += alpha * spells[states[goes_on]]
+        return spells
+
+    def _cycles(self, spells: Floats) -> tuple[Ints, Floats]:
+        """Chain spells together until they land on a *head*, the lowest state of a closed class.
+
+        Returns the heads, as positions among the landings, and for each landing the discounted
+        cost and length of that journey and the odds of ending at each head.
+        """
+        totals, odds = spells[self.landings, :2], spells[self.landings, 2:]
+        if len(odds) == 1:
+            return np.array([0]), np.column_stack([totals, odds])
+        count, labels = connected_components(odds > 0, connection="strong")
+        leaks = ((odds > 0) & (labels[:, None] != labels)).any(axis=1)
+        heads = np.unique(labels, return_index=True)[1][~np.isin(np.arange(count), labels[leaks])]
+        heads.sort()
+        known = np.column_stack([totals, odds[:, heads]])
+        np.fill_diagonal(odds, 0)  # again 1 - odds[a, a] without the subtraction
+        diagonal = (1 - self.discount) * totals[:, 1] + odds.sum(axis=1)
+        diagonal[heads], odds[:, heads] = 1, 0
+        return heads, np.linalg.solve(np.diag(diagonal) - odds, known)
