@@ -1,0 +1,22 @@
+"""Maintenance of a system hit by shocks in a random environment (Feng, Adachi and Kowada, 1994).
+
+After each shock, change of environment or action, the owner sees the environment ξ and the damage
+z, and plans to act after a wait a, unless a shock or a change comes first. The least cost solves
+
+    V(ξ, z) = min_a { D(a) A(ξ, z) + Ψ1(a) S(ξ, z) + Ψ2(a) J(ξ, z) },
+
+the paper's (3.1) to (3.4). D, Ψ1 and Ψ2 are the discounted odds that the action, a shock or a
+change comes first, and A, S and J are the costs that follow each; A takes the cheaper of
+maintenance and replacement. No action is taken at z = 0.
+
+The solver takes V to be linear between the nodes of a grid (`_grid`), finds the best wait for any
+hazard (`_clock`), solves by policy iteration (`_operator`), and halves the grid's cells until two
+answers agree (`model`).
+"""
+
+from ._simulator import ShockEvent
+from .environment import Environment
+from .model import ShockModel
+from .solution import ShockSolution, ShockValue
+
+__all__ = ["Environment", "ShockEvent", "ShockModel", "ShockSolution", "ShockValue"]

@@ -1,0 +1,157 @@
+"""The user's functions of the damage, made to take arrays and checked wherever they are used."""
+
+import functools
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._checks import LARGEST, Bools, Floats, ModelError
+from .environment import Environment, check_law, is_function
+
+Policy = Callable[[int, Any], tuple[Any, Any]]
+_PROBES = np.array([0.37, 1e-9, 0.11, 0.97, 0.52, 0.003, 0.74])  # shares of the failure level
+
+
+def _takes_arrays(on_arrays: Callable[[], Any], one_by_one: Any) -> bool:
+    """Whether a call with arrays works, and gives what separate calls gave."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            return bool(np.allclose(on_arrays(), one_by_one, rtol=1e-12, atol=0))
+    except Exception:  # whatever it is, the function works one number at a time
+        return False
+
+
+def _on_arrays(name: str, function: Callable[..., Any], *probes: Floats) -> Callable[..., Floats]:
+    def looped(*arrays: Floats) -> Floats:
+        results = [function(*numbers) for numbers in zip(*(a.tolist() for a in arrays))]
+        try:
+            return np.array(results, dtype=float).reshape(len(results))
+        except (TypeError, ValueError):
+            raise ModelError(f"{name} must return one number") from None
+
+    def direct(*arrays: Floats) -> Floats:
+        result = function(*(a.copy() for a in arrays))
+        return np.broadcast_to(np.asarray(result, dtype=float), arrays[0].shape)
+
+    return direct if _takes_arrays(lambda: direct(*probes), looped(*probes)) else looped
+
+
+def _require(name: str, good: Bools, values: Floats, z: Floats, rule: str) -> Floats:
+    if not good.all():
+        at = good.argmin()
+        raise ModelError(f"{name} is {values[at]:.6g} at damage {z[at]:.6g}: {rule}")
+    return values
+
+
+class Law:
+    """A distribution that may depend on the damage z."""
+
+    def __init__(self, name: str, given: Any, level: float, *, share: bool) -> None:
+        self.name, self.given, self.varies = name, given, is_function(given)
+        self._one_call = True
+        if self.varies:
+            self._at = functools.lru_cache(maxsize=8192)(given)
+            z = _PROBES * level
+            for damage in z.tolist():
+                check_law(f"{name} at damage {damage:.6g}", self._at(damage), share=share)
+            medians = [self._at(damage).ppf(0.5) for damage in z.tolist()]
+            self._one_call = _takes_arrays(lambda: given(z.copy()).ppf(0.5), medians)
+
+    def _groups(self, z: Floats) -> Iterator[tuple[Any, Any]]:
+        """Parts of z, each with the distribution that serves it."""
+        if self._one_call:
+            yield slice(None), self.given(z.copy()) if self.varies else self.given
+        elif len(z):
+            order = np.argsort(z, kind="stable")
+            for part in np.split(order, np.flatnonzero(np.diff(z[order])) + 1):
+                yield part, self._at(float(z[part[0]]))
+
+    def __call__(self, method: str, z: Floats, x: Floats) -> Floats:
+        """The cdf or the ppf, entry by entry."""
+        result = np.empty(len(z))
+        for part, law in self._groups(z):
+            result[part] = getattr(law, method)(x[part])
+        return _require(self.name, ~np.isnan(result), result, z, "check its parameters there")
+
+    def draw(self, z: Floats, rng: np.random.Generator) -> Floats:
+        """One random value for each entry of z."""
+        result = np.empty(len(z))
+        for part, law in self._groups(z):
+            result[part] = law.rvs(size=len(z[part]), random_state=rng)
+        return _require(self.name, result >= 0, result, z, "it cannot be negative")
+
+
+class Regime:
+    """An `Environment`, ready for arrays of damage below the failure level."""
+
+    def __init__(self, index: int, given: Environment, level: float) -> None:
+        self.name, self.intershock = f"environments[{index}]", given.intershock
+        self.failure_cost = float(given.failure_cost)
+        self.discount_rate = float(given.discount_rate)
+        self.damage = Law(f"{self.name}.damage", given.damage, level, share=False)
+        self.maintenance = None
+        if given.maintenance is not None:
+            self.maintenance = Law(f"{self.name}.maintenance", given.maintenance, level, share=True)
+        z = _PROBES * level
+        self._costs = {}
+        for name in ("maintenance_cost", "replacement_cost"):
+            cost = getattr(given, name)
+            function = cost if callable(cost) else lambda z, cost=cost: cost
+            self._costs[name] = _on_arrays(f"{self.name}.{name}", function, z)
+        survival = given.survival or (lambda z, x: 1.0)
+        self._survival = _on_arrays(f"{self.name}.survival", survival, z, z[::-1] / 2)
+        self.maintenance_cost(z), self.replacement_cost(z), self.survival(z, z[::-1] / 2)
+
+    def maintenance_cost(self, z: Floats) -> Floats:
+        """m(z)."""
+        cost = self._costs["maintenance_cost"](z)
+        _require(f"{self.name}.maintenance_cost", cost > 0, cost, z, "it must be above 0")
+        return np.where(cost > LARGEST, np.inf, cost)
+
+    def replacement_cost(self, z: Floats) -> Floats:
+        """c(z)."""
+        cost = self._costs["replacement_cost"](z)
+        _require(f"{self.name}.replacement_cost", cost >= 0, cost, z, "it must be 0 or more")
+        return np.where(cost > LARGEST, np.inf, cost)
+
+    def survival(self, z: Floats, x: Floats) -> Floats:
+        """γ(z, x)."""
+        odds = self._survival(z, x)
+        good = (odds >= 0) & (odds <= 1)
+        return _require(f"{self.name}.survival", good, odds, z, "it must be a probability")
+
+
+class Plan:
+    """A policy in one environment: from damage to the wait, the kind of action and its cost."""
+
+    def __init__(self, policy: Policy, index: int, regime: Regime, level: float) -> None:
+        def signed_wait(z: Any) -> Any:
+            """Both answers in one number: negative, or minus zero, for a replacement."""
+            answer = policy(index, z)
+            if not isinstance(answer, tuple | list) or len(answer) != 2:
+                raise ModelError("policy(env, z) must return a pair: (waiting time, replace)")
+            if np.asarray(answer[1]).dtype.kind not in "biu":
+                raise ModelError("the second value of policy(env, z) must be True or False")
+            wait = np.asarray(answer[0], dtype=float)
+            wait = np.where(wait >= 0, np.abs(wait), np.nan)
+            return np.where(answer[1], -wait, wait)
+
+        if not callable(policy):
+            raise ModelError("policy must be a function of (env, z), such as a solution's .policy")
+        self._name, self._regime = f"policy in environment {index}", regime
+        self._signed_wait = _on_arrays(self._name, signed_wait, _PROBES * level)
+
+    def __call__(self, z: Floats) -> tuple[Floats, Bools, Floats]:
+        damaged = z > 0
+        signed, cost = np.full(len(z), np.inf), np.zeros(len(z))
+        signed[damaged] = self._signed_wait(z[damaged])
+        wait, replace = np.abs(signed), np.signbit(signed)
+        _require(f"the wait of the {self._name}", wait >= 0, wait, z, "it must be 0 or more")
+        acts = np.isfinite(wait)
+        cost[acts & replace] = self._regime.replacement_cost(z[acts & replace])
+        cost[acts & ~replace] = self._regime.maintenance_cost(z[acts & ~replace])
+        _require(f"the cost of the {self._name}", np.isfinite(cost), cost, z, "that is forbidden")
+        return wait, replace, cost

@@ -1,0 +1,187 @@
+"""The operator U on one grid, and its fixed point by policy iteration."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from .._checks import Bools, ConvergenceError, Floats, ModelError
+from . import _grid
+from ._clock import Clock
+from ._functions import Plan, Regime
+
+_MOST_ITERATIONS = 100
+
+
+class Outlook(NamedTuple):
+    """The mean value after each thing that can happen next, before paying for any action."""
+
+    maintained: Floats
+    replaced: Floats
+    struck: Floats
+    moved: Floats
+
+
+class Step(NamedTuple):
+    """A policy's discounted odds of what happens next, and what it pays for its action."""
+
+    maintains: Floats
+    replaces: Floats
+    struck: Floats
+    moves: Floats
+    pays: Floats
+
+    def cost(self, outlook: Outlook) -> Floats:
+        """The cost of this step and of all that follows."""
+        return self.pays + sum(odds * value for odds, value in zip(self, outlook))
+
+
+class Operator:
+    """U for the value held at `grid`; or, given `plans`, the operator of that one policy."""
+
+    def __init__(
+        self,
+        regimes: Sequence[Regime],
+        rates: Floats,
+        clocks: Sequence[Clock],
+        grid: Floats,
+        plans: Sequence[Plan] | None,
+    ) -> None:
+        self.regimes, self.clocks, self.grid, self.plans = regimes, clocks, grid, plans
+        self._next = rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)
+        self._failure_costs = np.array([regime.failure_cost for regime in regimes])
+        self._arrives = self._survives_change(grid)
+        self._shocks = [_grid.shock_odds(regime, grid, grid) for regime in regimes]
+        self._fails = [1 - odds.sum(axis=1) for odds in self._shocks]
+        keys = [id(r.maintenance and r.maintenance.given) for r in regimes]  # laws may be shared
+        laws = {key: regime.maintenance for key, regime in zip(keys, regimes)}
+        shared = {key: _grid.maintenance_odds(law, grid, grid) for key, law in laws.items()}
+        self._maintenance = [shared[key] for key in keys]
+
+    def outlooks(self, value: Floats) -> list[Outlook]:
+        """The outlook from every node, in each environment."""
+        failed = self._failure_costs + value[:, 0]
+        moved = self._after_change(value, self._arrives, failed)
+        return [
+            Outlook(
+                self._maintenance[e] @ own,
+                np.full(len(own), own[0]),
+                self._shocks[e] @ own + self._fails[e] * failed[e],
+                moved[e],
+            )
+            for e, own in enumerate(value)
+        ]
+
+    def outlook_at(self, value: Floats, env: int, z: Floats) -> Outlook:
+        """The outlook from any damages, by the same integrals as from the nodes."""
+        failed, regime = self._failure_costs + value[:, 0], self.regimes[env]
+        shocks = _grid.shock_odds(regime, z, self.grid)
+        between = np.array([np.interp(z, self.grid, own) for own in value])
+        return Outlook(
+            _grid.maintenance_odds(regime.maintenance, z, self.grid) @ value[env],
+            np.full(len(z), value[env, 0]),
+            shocks @ value[env] + (1 - shocks.sum(axis=1)) * failed[env],
+            self._after_change(between, self._survives_change(z), failed)[env],
+        )
+
+    def decide(self, env: int, z: Floats, outlook: Outlook) -> tuple[Floats, Bools, Floats]:
+        """The wait, whether the action is a replacement, and its price."""
+        if self.plans is not None:
+            return self.plans[env](z)
+        regime, damaged = self.regimes[env], np.where(z > 0, z, self.grid[1])
+        maintain, renew = regime.maintenance_cost(damaged), regime.replacement_cost(damaged)
+        options = maintain + outlook.maintained, renew + outlook.replaced
+        replace = (options[1] <= options[0]) & np.isfinite(renew)
+        action = np.where(z > 0, np.minimum(*options), np.inf)
+        wait = self.clocks[env].best_wait(action, outlook.struck, outlook.moved)
+        return wait, replace, np.where(np.isinf(wait), 0, np.where(replace, renew, maintain))
+
+    def step(self, env: int, wait: Floats, replace: Bools, price: Floats) -> Step:
+        """The odds that follow from a decision."""
+        acts, struck, moves = self.clocks[env].odds(wait)
+        return Step(acts * ~replace, acts * replace, struck, moves, acts * price)
+
+    def apply(self, value: Floats) -> tuple[Floats, list[Step]]:
+        """U applied to `value`, and the policy that attains it."""
+        result, steps = np.empty_like(value), []
+        for e, outlook in enumerate(self.outlooks(value)):
+            wait, replace, price = self.decide(e, self.grid, outlook)
+            endless = (wait == 0) & ~replace & (self._maintenance[e].diagonal() > 1 - 1e-12)
+            if endless.any() and self.plans is not None:
+                raise ModelError(
+                    f"policy in environment {e} maintains at once at damage "
+                    f"{self.grid[endless.argmax()]:.3g}, and would go on doing so without end"
+                )
+            steps.append(self.step(e, np.where(endless, np.inf, wait), replace, price))
+            result[e] = steps[e].cost(outlook)
+        return result, steps
+
+    def fixed_point(self, value: Floats) -> Floats:
+        """Policy iteration from a first guess: each pass moves to the greedy policy's own cost."""
+        for _ in range(_MOST_ITERATIONS):
+            improved, steps = self.apply(value)
+            correction = self._solve_linear(steps, improved - value)
+            value = value + correction
+            if relative_gap(value, value - correction) < 1e-8:
+                return value
+        raise ConvergenceError(
+            f"policy iteration did not settle in {_MOST_ITERATIONS} passes; is discount_rate "
+            "tiny beside the rates of shocks and changes?"
+        )
+
+    def residual_bound(self, value: Floats) -> float:
+        """A bound on the distance from `value` to the optimum on this grid.
+
+        It is the Bellman residual times the discounted number of decisions. Waits shrink the
+        weight of what follows, maintenance is limited by its price, and a replacement must be
+        followed by a wait.
+        """
+        size = np.abs(value).max()
+        rounding = (len(self.grid) + len(value)) * np.finfo(float).eps * size
+        residual = np.abs(self.apply(value)[0] - value).max() + rounding
+        kept = max(np.sum(clock.odds(np.array([np.inf]))) for clock in self.clocks)
+        cheapest = min(regime.maintenance_cost(self.grid[1:]).min() for regime in self.regimes)
+        return float(residual * 2 * (1 + size / cheapest) / max(1 - kept, 1e-300))
+
+    def _survives_change(self, z: Floats) -> Floats:
+        return np.array([regime.survival(z, 0 * z) for regime in self.regimes])
+
+    def _after_change(self, value: Floats, survives: Floats, failed: Floats) -> Floats:
+        return self._next @ (survives * value + (1 - survives) * failed[:, None])
+
+    def _solve_linear(self, steps: list[Step], residual: Floats) -> Floats:
+        """Solve (I - P) x = residual: directly within each environment, by GMRES between them."""
+        factors = []
+        for e, step in enumerate(steps):
+            within = step.maintains[:, None] * self._maintenance[e]
+            within += step.struck[:, None] * self._shocks[e]
+            within[:, 0] += step.replaces + step.struck * self._fails[e]
+            factors.append(lu_factor(np.eye(len(within)) - within, check_finite=False))
+        moves = np.array([step.moves for step in steps])
+
+        def within_each(known: Floats) -> Floats:
+            return np.concatenate(
+                [lu_solve(f, b, check_finite=False) for f, b in zip(factors, known)]
+            )
+
+        def whole(flat: Floats) -> Floats:
+            x = flat.reshape(residual.shape)
+            return flat - within_each(moves * self._after_change(x, self._arrives, x[:, 0]))
+
+        system = LinearOperator((residual.size, residual.size), whole, dtype=float)
+        scale = np.abs(residual).max() or 1.0
+        x, failed = gmres(system, within_each(residual / scale), rtol=1e-6, restart=400, maxiter=5)
+        if failed or not np.isfinite(x).all():
+            raise ConvergenceError(
+                "the equations that link the environments could not be solved; is discount_rate "
+                "tiny beside switch_rates?"
+            )
+        return scale * x.reshape(residual.shape)
+
+
+def relative_gap(value: Floats, other: Floats) -> float:
+    """The largest relative difference. Values below a millionth of the greatest count as that."""
+    floor = max(1e-6 * np.abs(value).max(), 1e-300)
+    return float((np.abs(value - other) / np.maximum(np.abs(value), floor)).max())

@@ -1,0 +1,81 @@
+"""One state of the environment: its laws and its costs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .. import _checks
+from .._checks import ModelError
+
+
+@dataclass(frozen=True)
+class Environment:
+    """How shocks arrive, and what actions cost, while the environment stays in one state.
+
+    Distributions are frozen `scipy.stats` objects. A function of the damage z may be written for
+    one number at a time. One that also takes numpy arrays is much faster, above all in `simulate`.
+
+    Args:
+        intershock: H, the continuous law of the time to the next shock. The clock restarts at
+            every shock, change of environment and action.
+        damage: G, the continuous law of the damage that a shock adds, or a function from z to one.
+        maintenance: F, the law on [0, 1] of the share Y of the damage that maintenance leaves, or
+            a function from z to one. It may be discrete, or None if `maintenance_cost` is inf.
+        maintenance_cost: m, above zero, or a function of z. inf forbids maintenance.
+        replacement_cost: c, or a function of z. inf forbids replacement before a failure.
+        failure_cost: c(∞), the whole cost of replacing a failed system.
+        discount_rate: λ, above zero, in the time unit of `intershock`.
+        survival: γ(z, x), the chance of surviving a shock of size x at damage z. A change *into*
+            this environment is survived with chance γ(z, 0). None means always.
+    """
+
+    intershock: Any
+    damage: Any
+    maintenance: Any
+    maintenance_cost: float | Callable[[Any], Any]
+    replacement_cost: float | Callable[[Any], Any]
+    failure_cost: float
+    discount_rate: float
+    survival: Callable[[Any, Any], Any] | None = None
+
+    def __post_init__(self) -> None:
+        check_law("intershock", self.intershock, share=False)
+        if not is_function(self.damage):
+            check_law("damage", self.damage, share=False)
+        if not is_function(self.maintenance) and not (
+            self.maintenance is None and self.maintenance_cost == float("inf")
+        ):
+            check_law("maintenance", self.maintenance, share=True)
+        for name in ("maintenance_cost", "replacement_cost"):
+            if not callable(getattr(self, name)):
+                _checks.number(name, getattr(self, name), 0, float("inf"))
+        if self.maintenance_cost == 0:
+            raise ModelError("maintenance_cost is 0: free maintenance could repeat without end")
+        _checks.number("failure_cost", self.failure_cost, 0)
+        _checks.positive("discount_rate", self.discount_rate)
+        if self.survival is not None and not callable(self.survival):
+            raise ModelError("survival must be a function of the damage and the shock, or None")
+
+
+def is_function(law: Any) -> bool:
+    """Whether a law is given as a function of the damage."""
+    return callable(law) and not hasattr(law, "cdf")
+
+
+def check_law(name: str, law: Any, *, share: bool) -> None:
+    """Check a law on [0, 1] if `share`, and otherwise a continuous law on the positive numbers."""
+    try:
+        below, within = float(law.cdf(-1e-300)), float(law.cdf(1.0))
+    except (AttributeError, TypeError):
+        raise ModelError(
+            f"{name} must be one frozen scipy.stats distribution, such as expon(scale=2); "
+            f"it is a {type(law).__name__}"
+        ) from None
+    if not 0 <= below <= 1:
+        raise ModelError(f"{name} has parameters that its distribution does not allow")
+    if below > 1e-12:
+        raise ModelError(f"{name} is negative with probability {below:.3g}")
+    if share and within < 1 - 1e-12:
+        raise ModelError(f"{name} exceeds 1 with probability {1 - within:.3g}, but it is a share")
+    if not share and not hasattr(getattr(law, "dist", law), "pdf"):
+        raise ModelError(f"{name} must be a continuous distribution")
