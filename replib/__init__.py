@@ -1,5 +1,7 @@
 """Optimal replacement and repair of deteriorating systems: the library behind the book."""
 
+from typing import TYPE_CHECKING, Any
+
 from ._checks import ConvergenceError, InfeasibleError, ModelError
 from ._conditions import Condition, Conditions
 from ._display import Table
@@ -12,8 +14,18 @@ from .constrained import (
 )
 from .deterioration import power_law, tail_probabilities
 from .partial_repair import AverageRepairSolution, PartialRepair, RepairSolution
+from .shocks import Environment, ShockEvent, ShockModel, ShockSolution, ShockValue
 from .standby import Standby, StandbySolution
 from .step_wear import StepWear, StepWearSolution
+
+if TYPE_CHECKING:
+    from .inspections import (
+        Inspections,
+        TransitionBootstrap,
+        TransitionFit,
+        fit_transitions,
+        read_inspections,
+    )
 
 __version__ = "0.1.0"
 
@@ -26,16 +38,39 @@ __all__ = [
     "ConstrainedReplacement",
     "ConstrainedSolution",
     "ConvergenceError",
+    "Environment",
     "Estimate",
     "InfeasibleError",
+    "Inspections",
     "ModelError",
     "PartialRepair",
     "RepairSolution",
+    "ShockEvent",
+    "ShockModel",
+    "ShockSolution",
+    "ShockValue",
     "Standby",
     "StandbySolution",
     "StepWear",
     "StepWearSolution",
     "Table",
+    "TransitionBootstrap",
+    "TransitionFit",
+    "fit_transitions",
     "power_law",
+    "read_inspections",
     "tail_probabilities",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Load `replib.inspections`, and with it pandas, only when one of its names is used."""
+    if name not in __all__:
+        raise AttributeError(f"module 'replib' has no attribute {name!r}")
+    from . import inspections
+
+    return getattr(inspections, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
