@@ -205,6 +205,10 @@ class ConstrainedReplacement:
         rules, p_post = self._policy(rule, p_post)
         runs = _checks.whole("runs", runs, 2, MAX_RUNS)
         random = _checks.generator(rng)
+        endless = (self._leave < EPS) & (self.evaluate(rules, p_post).after[:-1] > 0)
+        if endless.any():
+            i = endless.argmax()
+            raise ModelError(f"transitions[{i}, {i}] is too near 1 to simulate: use evaluate")
         moves = np.triu(self.transitions, 1)[:-1]
         moves[self._leave == 0, -1] = 1  # never used: no unit reaches such a state
         move = Sampler(moves, random)

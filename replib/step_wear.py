@@ -52,7 +52,8 @@ class StepWear:
         step: p_(i,i+1) for each working state. What is left of each row is failure, and so is
             a step from the last working state.
         income: m(i), the mean income of a period that starts in state i.
-        replacement_cost: R, the same for a failed unit as for a worn one.
+        replacement_cost: R, the same for a failed unit as for a worn one. If it is negative,
+            `solve` still finds the best threshold, but it also pays to replace in state 0.
 
     Examples:
         >>> model = StepWear(
@@ -82,6 +83,9 @@ class StepWear:
         self._failure = np.append(self._moves[:-1, 2], self._leave[-1])
         # No unit gets past the first state that has no step out of it (the paper's Remark 2).
         self._reachable = int(np.append(self.step[:-1] == 0, True).argmax()) + 1
+        too_rare = ((self._leave > 0) & (self._leave < 1 / _checks.LARGEST))[: self._reachable]
+        rule = f"where stay is 1, it must be 0 or at least {1 / _checks.LARGEST:g}"
+        _checks.refuse("step", self.step, too_rare, rule)
 
     @classmethod
     def from_incomes(
@@ -102,9 +106,10 @@ class StepWear:
             replacement_cost: As for the class.
             maintenance_cost: The preventive maintenance paid in each period, by state.
         """
-        _checks.limit_size("stay", stay, _MAX_STATES)
-        size = _checks.as_floats("stay", stay).size
-        moves = cls(stay, step, np.zeros(size), replacement_cost)._moves
+        moves = cls(stay, step, stay, replacement_cost)._moves  # any income of the right length
+        size = len(moves)
+        for name, value in (("incomes", incomes), ("maintenance_cost", maintenance_cost)):
+            _checks.limit_size(name, value, _MAX_STATES)
         earned = _checks.shaped("incomes", incomes, moves.shape, "for stay, step and fail").copy()
         earned[-1, 1] = earned[-1, 2]
         income = (moves * _checks.costs("incomes", earned)).sum(axis=1)
@@ -150,27 +155,30 @@ class StepWear:
         def average(n: int) -> float:
             return computed.setdefault(n, float(earned[n] / time[n]))
 
-        def stops(n: int, income: float) -> bool:
-            """Whether m(n) ≤ income, allowing for rounding."""
-            return bool(
-                self.income[n] - income <= _checks.TIE * (abs(income) + self._renewal(time))
-            )
+        def stops(n: int) -> bool:
+            """Whether m(n) ≤ C_n, allowing for rounding."""
+            return bool(self.income[n] <= self._to_beat(time[n], earned[n]))
 
         last = self._reachable
         if method == "scan" or not self._single_peaked():
-            incomes = earned / time
-            best = self._scan(incomes, self._renewal(time))
-            everything = np.arange(len(incomes))
-            return StepWearSolution(best, float(incomes[best]), len(incomes), "scan", everything)
+            best = self._scan(time, earned)
+            income = float(earned[best] / time[best])
+            return StepWearSolution(best, income, len(time), "scan", np.arange(len(time)))
         if method == "linear":
-            best = next((n for n in range(1, last) if stops(n, average(n))), last)
+            for best in range(1, last + 1):
+                average(best)
+                if best == last or stops(best):
+                    break
         else:
             below, above = 0, last + 1  # the best n lies strictly between them
             while above - below > 2:
                 middle = (below + above + 1) // 2
-                if stops(middle - 1, average(middle)):
+                average(middle)
+                # The paper asks whether m(d-1) ≤ C_d. The last term of C_d cancels from that
+                # comparison, and is left out, since a large P_(d-1) would swamp the others.
+                if stops(middle - 1):
                     above = middle
-                elif middle < last and not stops(middle, average(middle)):
+                elif middle < last and not stops(middle):
                     below = middle
                 else:
                     below, above = middle - 1, middle + 1
@@ -220,10 +228,10 @@ class StepWear:
         time, earned = np.zeros(runs), np.full(runs, -self.replacement_cost)
         if threshold == 0:
             return estimate(earned + self.income[0])
-        working = np.arange(runs)
-        for state in progress(range(min(threshold, self._reachable)), "Simulating", "state"):
-            if self._leave[state] == 0:
-                raise ModelError(f"stay[{state}] is 1, so a life never ends: use evaluate")
+        working, last = np.arange(runs), min(threshold, self._reachable)
+        endless = self._leave[:last] < _checks.EPS
+        _checks.refuse("stay", self.stay, endless, "a life may never end, so use evaluate")
+        for state in progress(range(last), "Simulating", "state"):
             periods = random.geometric(min(self._leave[state], 1), len(working))
             time[working] += periods
             earned[working] += periods * self.income[state]
@@ -244,31 +252,31 @@ class StepWear:
             time[last:], earned[last:] = 1, self.income[last - 1]
         return time, earned
 
-    def _renewal(self, time: Floats) -> float:
-        """The most that replacements cost a period, which sets the size of a tie."""
-        return float(abs(self.replacement_cost) / time[1])
+    def _to_beat(self, time: Floats, earned: Floats) -> Floats:
+        """The greatest income that ties with earned / time."""
+        return (earned + _checks.TIE * (abs(earned) + abs(self.replacement_cost))) / time
 
     def _single_peaked(self) -> bool:
         last = self._reachable
         never_rises = (np.diff(self.income[:last]) <= 0).all()
         return bool(self.replacement_cost > 0 and self._leave[last - 1] > 0 and never_rises)
 
-    def _scan(self, incomes: Floats, renewal: float) -> int:
+    def _scan(self, time: Floats, earned: Floats) -> int:
         """The least n with the greatest C_n, even where rounding makes late C_n look equal."""
-        last = self._reachable - int(self._leave[self._reachable - 1] == 0)
-        top = float(incomes[1 : max(last, 1) + 1].max())
-        tie = _checks.TIE * (abs(top) + renewal)
-        # Work backwards to the gain, over `top`, of keeping a unit that has reached state n.
-        best, gain = max(last, 1), 0.0
-        columns = (self.income[:last], self.step[:last], self._leave[:last])
-        income, step, leave = (column.tolist() for column in columns)
-        for n in range(last - 1, 0, -1):
-            gain = (income[n] - top - tie + step[n] * gain) / leave[n]
-            if gain <= 0:
-                best, gain = n, 0.0
-        if incomes[self._reachable] > top + tie:  # a state that holds the unit for ever
-            best = self._reachable
-        can_tie = self.replacement_cost * self.stay[0] <= 0  # otherwise C_0 < C_1
-        if can_tie and (best == 1 or incomes[0] > incomes[best] + tie):
+        last, to_beat = self._reachable, self._to_beat(time, earned)
+        columns = (self.income[:last], self.step[:last], self._leave[:last], to_beat[: last + 1])
+        income, step, leave, bar = (column.tolist() for column in columns)
+        # Follow a unit on from the best threshold so far, adding up what it earns above that C_n.
+        best, arrives, gain = 1, 1.0, 0.0
+        for n in range(1, last):
+            if leave[n] == 0:  # in the long run, a state that holds the unit for ever is all
+                gain = income[n] - bar[best]
+            else:
+                gain += (income[n] - bar[best]) * arrives / leave[n]
+                arrives *= step[n] / leave[n]
+            if gain > 0:
+                best, arrives, gain = n + 1, 1.0, 0.0
+        lead = np.sign(self.replacement_cost) * self.stay[0]  # has the sign of C_1 - C_0, by (25)
+        if (lead <= 0 and best == 1) or (lead < 0 and earned[best] / time[best] <= bar[0]):
             return 0
         return best
