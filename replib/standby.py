@@ -48,7 +48,8 @@ class StandbySolution(Result):
             is replacing. Ties go to the least repair. Row 0 does nothing.
         control_limit: For each x, the phase from which the policy always acts, and below which it
             never does; m if it waits for failure; None if there is no such phase.
-        error_bound: No entry of `value` is further than this from the optimum.
+        error_bound: No entry of `value` is further than this from the optimum, allowing for the
+            rounding of the inputs to floats.
     """
 
     value: Floats
@@ -94,6 +95,10 @@ class Standby:
     ) -> None:
         moves = _checks.probabilities("lifetime", _checks.square("lifetime", lifetime, _MAX_PHASES))
         m, why = len(moves), "to match lifetime"
+        if np.asarray(lifetime).dtype == np.float32:
+            # In single precision, a row that misses one by rounding leaves no chance of failure.
+            sums = moves.sum(axis=1, keepdims=True)
+            moves /= np.where(np.abs(sums - 1) <= np.finfo(np.float32).eps, sums, 1)
         self._wear = _checks.frozen(_checks.with_failure("lifetime", moves))
         self.lifetime = self._wear[:, :-1]
         self.repair_probability = p = _checks.number("repair_probability", repair_probability, 0, 1)
@@ -284,7 +289,9 @@ class Standby:
             target = np.where(self._follow(target, start) <= best + 2 * tie, target, choice)
         value = rate / (1 - alpha) + relative
         residual = np.abs(best - relative).max() + self._rounding(relative)
-        return value, choice, residual / (1 - alpha) + 4 * EPS * np.abs(value).max()
+        # A discount such as 0.9999 is rounded on input, and 1 / (1 - α) magnifies that too.
+        size = np.abs(value).max()
+        return value, choice, (residual + EPS * size) / (1 - alpha) + 4 * EPS * size
 
     def _rounding(self, value: Floats) -> float:
         """A bound on the rounding in one step of the optimality equation."""
