@@ -51,7 +51,10 @@ class RepairChain:
         cost, time, head_odds = cycles[:, 0], cycles[:, 1], cycles[:, 2:]
         rates = cost[heads] / time[heads]  # the cost a period in each closed class
         if alpha < 1:
-            rate = rates[:1]
+            # Any rate would do. That of the smallest value lets no large cost swamp the others.
+            value = spells[:, 0] + spells[:, 2:] @ (cost + head_odds @ rates / (1 - alpha))
+            value = value[self.kept]
+            rate = (1 - alpha) * value[[np.abs(value).argmin()]]
             landed = cost - rate * time + head_odds @ ((rates - rate) / (1 - alpha))
             landed[heads] = (rates - rate) / (1 - alpha)
             relative = spells[:, 0] - rate * spells[:, 1] + spells[:, 2:] @ landed

@@ -6,15 +6,15 @@ The paper writes d(i, a) for the cost of improving state i by a steps: repair_co
 import numpy as np
 
 from . import deterioration
-from ._checks import Floats
+from ._checks import LARGEST, Floats
 from ._conditions import Condition, Conditions, exceeds, falls, first
 
 
 def check(wear: Floats, operating: Floats, repair: Floats, discount: float) -> Conditions:
     """Test each condition. A forbidden action fails those that need finite repair costs."""
     allowed = np.tri(len(wear), dtype=bool)
-    forbidden = first(np.isinf(repair) & allowed, "in state {i}, where target {j} is forbidden")
-    cost = np.where(np.isinf(repair), 0, repair)
+    forbidden = first((repair > LARGEST) & allowed, "in state {i}, where target {j} is forbidden")
+    cost = np.where(repair > LARGEST, 0, repair)
     size = float(np.abs(cost).max())
     premium = cost[:, 0] - cost.diagonal()  # d(i, i) - d(i, 0)
     tails = deterioration._tails(wear)

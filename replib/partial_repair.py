@@ -59,7 +59,8 @@ class AverageRepairSolution(Result):
         target: As in `RepairSolution`.
         threshold: As in `RepairSolution`.
         error_bound: No entry of `gain` is further than this from the optimum. Gains that agree
-            to twelve digits count as equal.
+            to twelve digits count as equal, so a way into a cheaper closed class can be missed if
+            each attempt at it has odds below about 1e-12.
     """
 
     gain: Floats
@@ -226,9 +227,10 @@ class PartialRepair:
 
     def _iterate(self, alpha: float) -> tuple[Costs, Ints, float]:
         """Policy iteration. Returns the costs, the policy, and a bound on the Bellman residual."""
-        target, seen = self._start, set()
+        improved, seen = self._start, set()
         # There are finitely many policies, and the loop ends when one comes round again.
-        while target.tobytes() not in seen:
+        while improved.tobytes() not in seen:
+            target = improved
             seen.add(target.tobytes())
             repair = self._prices(target)
             costs = self._costs(target, repair, alpha)
@@ -238,10 +240,19 @@ class PartialRepair:
             if np.ptp(costs.rate) > 0:
                 current = self._after_lowering_gain(costs.rate, target, current)
             best, choice = self._best_repairs(future, costs.rate, current + tie, tie)
-            target = np.where(current <= best + 2 * tie, target, choice)
+            improved = np.where(current <= best + 2 * tie, target, choice)
+        if (choice != target).any() and self._costs_the_same(choice, costs, alpha):
+            target = choice
         residual = self.operating_cost - costs.rate + self._wear @ best - costs.relative
         sizes = sum(np.abs(x).max() for x in (self.operating_cost, best, *costs))
-        return costs, choice, float(np.abs(residual).max() + (len(target) + 16) * EPS * sizes)
+        return costs, target, float(np.abs(residual).max() + (len(target) + 16) * EPS * sizes)
+
+    def _costs_the_same(self, target: Ints, optimal: Costs, alpha: float) -> bool:
+        """Whether it is free to settle ties as `target` does: near-ties add up over time."""
+        own = self._costs(target, self._prices(target), alpha)
+        cost, least = (c.rate + (1 - alpha) * c.relative for c in (own, optimal))
+        slack = TIE * (np.abs(least).max() + np.abs(self.operating_cost).max())
+        return bool(np.abs(cost - least).max() <= slack)
 
     def _after_lowering_gain(self, gain: Floats, target: Ints, current: Floats) -> Floats:
         """`current`, with inf in the states where another target has a lower gain."""
