@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,11 @@ _NO = {"0", "0.0", "0,0", "false", "f", "no", "n"}
 _DAYS = {"hour": 1 / 24, "day": 1, "week": 7, "month": 30.4375, "quarter": 91.3125, "year": 365.25}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = re.compile(r"[+-]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
+_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_YEAR_FIRST = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
+_CLOCK = re.compile(r"(.+?),? (\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)")
+_TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _YEAR_LAST = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d)")
 
 
@@ -30,13 +34,17 @@ class Column:
     """A column whose distinct spellings are each read once."""
 
     def __init__(self, cells: pd.Series, decimal: str | None) -> None:
-        self.name, self.rows, self._decimal = cells.name, cells.index, decimal
+        self.name, self.rows, self.decimal = cells.name, cells.index, decimal
         self.codes, distinct = pd.factorize(cells, use_na_sentinel=False)
         self.cells = list(distinct)
         self.texts = [key(cell) for cell in self.cells]
 
     def read(self, meaning: Callable[[Any, str], Any]) -> np.typing.NDArray[Any]:
-        """Apply `meaning` to each cell and its key. Its ValueError becomes one that names rows."""
+        """The meaning of each row's cell."""
+        return np.array(self.each(meaning))[self.codes]
+
+    def each(self, meaning: Callable[[Any, str], Any]) -> list[Any]:
+        """Apply `meaning` to each spelling and its key. Its ValueError gets the rows added."""
         values = []
         for code, (cell, text) in enumerate(zip(self.cells, self.texts)):
             try:
@@ -44,26 +52,59 @@ class Column:
             except (ValueError, OverflowError) as error:
                 rows = some_rows(self.rows[self.codes == code])
                 raise ModelError(f"{self.name} in {rows} is {tidy(cell)!r:.60}: {error}") from None
-        return np.array(values)[self.codes]
+        return values
 
     def number(self, cell: Any, text: str) -> float | None:
         """The number in a cell, or None if it holds something else."""
-        if _GROUPED.fullmatch(text):
-            text = re.sub("[ '’]", "", text)
-        if isinstance(cell, str) and self._decimal:
-            thousands = re.escape("," if self._decimal == "." else ".")
-            text = re.sub(rf"(?<=\d){thousands}(?=\d{{3}}(?!\d))", "", text)
-        elif isinstance(cell, str) and _THOUSANDS.fullmatch(text):
-            raise ValueError("its mark may set off decimals or thousands; pass decimal='.' or ','")
+        if isinstance(cell, str) and (grouped := _GROUPED.fullmatch(text)):
+            if _THOUSANDS.fullmatch(text) and not self.decimal:
+                raise ValueError("it may have decimals or thousands; pass decimal='.' or ','")
+            if not _THOUSANDS.fullmatch(text) or grouped[1] != self.decimal:
+                text = text.replace(grouped[1], "")
         if not _NUMBER.fullmatch(text):
             return None
         value = float(text.replace(",", "."))
         return value if math.isfinite(value) else None
 
 
+def settle_decimals(columns: Sequence[Column]) -> None:
+    """Give the columns the decimal mark that their unmistakable numbers share, if they lack one."""
+    pairs = (pair for column in columns for pair in zip(column.cells, column.texts))
+    typed = (text for cell, text in pairs if isinstance(cell, str))
+    marks = {m[1] for m in map(_DECIMAL.fullmatch, typed) if m and not _THOUSANDS.fullmatch(m[0])}
+    for column in columns:
+        column.decimal = column.decimal or (min(marks) if len(marks) == 1 else None)
+
+
 def is_blank(text: str) -> bool:
     """Whether a cell's key says that nothing was recorded."""
     return text in _BLANK
+
+
+def totals(units: Column) -> _checks.Bools:
+    """The rows that sum up the table. A unit that only bears such a name has several rows."""
+    named = np.array([text.rstrip(":") in _TOTALS for text in units.texts], dtype=bool)
+    return (named & (np.bincount(units.codes) == 1))[units.codes]
+
+
+def unit_names(column: Column, notes: list[str]) -> np.typing.NDArray[np.object_]:
+    """Each row's unit, under one spelling of its name, or "" for a blank."""
+
+    def identity(cell: Any, text: str) -> str:
+        if re.fullmatch(r"#(ref!|div/0!|value!|name\?|num!|null!)", text):
+            raise ValueError("that is a spreadsheet's error, not a name")
+        if re.fullmatch(r"(\d+|\d{1,3}( \d{3})+)([.,]0)?", text):  # a number, formatted as one
+            return re.sub(r" |[.,]0$", "", text)
+        return "" if is_blank(text) else tidy(cell)
+
+    names = column.each(identity)
+    chosen = {name.casefold(): name for name in sorted(names, reverse=True)}
+    spellings: dict[str, set[str]] = {}
+    for name, cell in zip(names, column.cells):
+        spellings.setdefault(name.casefold(), set()).add(tidy(cell))
+    if merged := [sorted(typed) for name, typed in spellings.items() if name and len(typed) > 1]:
+        notes.append(f"Merged the spellings of {len(merged):,} unit(s), such as {merged[0]}.")
+    return np.array([chosen[name.casefold()] for name in names], dtype=object)[column.codes]
 
 
 def flags(column: Column) -> _checks.Bools:
@@ -91,7 +132,7 @@ def scale(columns: Sequence[Column], given: Sequence[Any] | None) -> tuple[Any, 
     def meaning(column: Column, cell: Any, text: str) -> float:
         value = math.nan if is_blank(text) else column.number(cell, text)
         if value is None:
-            raise ValueError("that is no number, so list the labels from best to worst in states=")
+            raise ValueError("that is no number; if it is a label, list all in states=, best first")
         return value
 
     seen = np.concatenate([column.read(partial(meaning, column)) for column in columns])
@@ -129,13 +170,14 @@ def times(column: Column, period: float | str | None, dayfirst: bool | None) -> 
     """Each row's time in periods, NaN for a blank; and whether the times are dates."""
     if not isinstance(period, str):
         length = 1.0 if period is None else _checks.positive("period", period)
+        settle_decimals([column])
 
         def count(cell: Any, text: str) -> float:
             value = math.nan if is_blank(text) else column.number(cell, text)
-            if value is None or (
-                period is None and re.fullmatch(r"(19|20)\d\d[01]\d([0-3]\d)?", text)
-            ):
-                raise ValueError("if the times are dates, give period=, such as period='month'")
+            if value is None:
+                raise ValueError("that is no number; for dates, give a period= such as 'month'")
+            if period is None and _YEAR_FIRST.fullmatch(text):
+                raise ValueError("for dates, give a period= such as 'month'; otherwise period=1")
             return value / length
 
         return column.read(count), False
@@ -168,17 +210,28 @@ def _day(text: str, period_days: float, month_first: bool | None) -> float:
         return math.nan
     if re.fullmatch(r"\d{4}", text) and period_days >= _DAYS["year"]:
         text += "-01-01"
+    elif len(text) == 6 and _YEAR_FIRST.fullmatch(text):
+        text += "01"
+    elif quarter := re.fullmatch(r"(\d{4})[ -]?q([1-4])", text):
+        text = f"{quarter[1]}-{3 * int(quarter[2]) - 2:02}-01"
     if _NUMBER.fullmatch(text) and not re.fullmatch(r"\d{8}", text):
-        raise ValueError("period= names a length of time, so the times must be dates")
+        raise ValueError("that is a number, not a date: format it as a date, or leave period= out")
     try:
         moment = datetime.datetime.fromisoformat(text.upper())
     except ValueError:
-        moment = _written_date(text, month_first)
+        date, clock = match.groups() if (match := _CLOCK.fullmatch(text)) else (text, "0:00")
+        moment = _written_date(date, month_first) + _time_of_day(clock)
     if moment.tzinfo:
         moment = moment.astimezone(datetime.UTC).replace(tzinfo=None)
     return (moment - datetime.datetime(1970, 1, 1)) / datetime.timedelta(days=1)
 
 
+@lru_cache(maxsize=2**17)  # parsing is slow, and days and clock times each recur
+def _time_of_day(text: str) -> datetime.timedelta:
+    return parser.parse(text, default=datetime.datetime.min) - datetime.datetime.min
+
+
+@lru_cache(maxsize=2**17)
 def _written_date(text: str, month_first: bool | None) -> datetime.datetime:
     match = _YEAR_LAST.match(text)
     if match and month_first is None and int(match[1]) != int(match[2]):
@@ -188,7 +241,7 @@ def _written_date(text: str, month_first: bool | None) -> datetime.datetime:
         moment, other = (
             parser.parse(
                 text,
-                datetime.datetime(year, month, 1),
+                default=datetime.datetime(year, month, 1),
                 dayfirst=bool(match) and not month_first,
                 ignoretz=True,
             )

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import inspect
 import io
 import itertools
 import re
@@ -26,7 +27,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad"))
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _Rows = Iterator[tuple[int, Sequence[Any]]]
 
@@ -39,8 +40,8 @@ def tidy(cell: Any) -> str:
         cell = int(cell)
     text = str(cell)
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    return " ".join(text.translate(_INVISIBLE).split())
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").translate(_INVISIBLE)
+    return " ".join(text.replace("\x1a", "").split())
 
 
 def key(cell: Any) -> str:
@@ -81,20 +82,24 @@ def read_table(
         text = _decode(data, [*needed, *words], encoding, notes)
         tables = {separator: _records(text, separator) for separator in ",;\t|"}
 
-    found = {}
+    found, unreadable = {}, []
     nearest: list[tuple[int, int, int, Sequence[Any]]] = []
     wanted = {column_key(name) for name in needed}
     for name, rows in tables.items():
         above = 0
-        for _, cells in itertools.islice(rows, _HEADER_WITHIN):
-            titles = [column_key(cell) for cell in cells]
-            if wanted <= set(titles):
-                found[name] = (titles, rows, above)
-                break
-            above += any(titles)
-            nearest.append(
-                (len(wanted & set(titles)), sum(map(bool, titles)), -len(nearest), cells)
-            )
+        try:
+            for _, cells in itertools.islice(rows, _HEADER_WITHIN):
+                titles = [column_key(cell) for cell in cells]
+                if wanted <= set(titles):
+                    found[name] = (titles, rows, above)
+                    break
+                above += any(titles)
+                likeness = len(wanted & set(titles)), sum(map(bool, titles)), -len(nearest)
+                nearest.append((*likeness, cells))
+        except ModelError as error:  # a wrong separator can leave a quotation mark open
+            unreadable.append(error)
+    if unreadable and (not found or data.startswith(b"PK\x03\x04")):
+        raise unreadable[0]
     if not found:
         seen = [tidy(cell) for cell in max(nearest)[-1]] if nearest else "an empty file"
         raise ModelError(
@@ -157,7 +162,10 @@ def _records(text: str, separator: str) -> _Rows:
     reader, last = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
     try:
         for cells in reader:
-            if reader.line_num > last + 1 and _swallows_rows(cells, separator):
+            if reader.line_num > last + 1 and (
+                inspect.getgeneratorstate(lines) == inspect.GEN_CLOSED  # still open at the end
+                or _swallows_rows(cells, separator)
+            ):
                 raise csv.Error("it opens a quotation mark that takes in the rows below")
             yield last + 1, cells
             last = reader.line_num
@@ -213,6 +221,14 @@ def _decode(data: bytes, words: Sequence[str], encoding: str | None, notes: list
         if encoding or marked:
             row = data[: error.start].count(b"\n") + 1
             raise ModelError(f"encoding: row {row} is not valid {encoding or marked}") from None
+
+    # UTF-8 with a few bytes pasted in from elsewhere, which are kept as visible marks.
+    text = data.decode("utf-8", errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 3 * stray:
+        row = text.count("\n", 0, text.index("\ufffd")) + 1
+        notes.append(f"Read {stray:,} byte(s) that are not UTF-8 as \ufffd, first in row {row}.")
+        return text
 
     # A legacy code page. Take the one that spells most of the expected words; then the likeliest.
     import charset_normalizer

@@ -85,7 +85,7 @@ class Likelihood:
         )
         longest = max(int((end - start).max()), 1)
         steps = np.zeros((1, self._size))
-        steps[0, 1 : longest + 1] = min(moves, 0.9) / longest
+        steps[0, 1 : longest + 1] = min(float(moves), 0.9) / longest
         steps[0, 0] = 1 - steps.sum()
         if not self._pooled or (end == self._size - 1).any():  # longer steps may be hidden
             steps = (steps + 1e-3 * steps[0, 1:].sum() / self._size).clip(min=0)
@@ -95,6 +95,7 @@ class Likelihood:
     def _from_steps(self, steps: Floats) -> Floats:
         matrix = np.zeros((self._size, self._size))
         np.add.at(matrix, self._landing, np.broadcast_to(steps, matrix.shape))
+        matrix[-1, -1] = 1  # exactly, whatever the rounding in that sum
         return matrix
 
     def _matrix(self, point: Floats) -> Floats:

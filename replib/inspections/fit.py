@@ -119,6 +119,7 @@ def fit_transitions(
         inspections: What `read_inspections` returns, or a DataFrame with its default columns.
         states: For a DataFrame, the states from best to worst.
         pooled: Fit one distribution of step sizes for all states, for fine scales with thin data.
+            A step into the worst state shows only its least size, so the log needs other steps too.
         improvements: What to do if a unit gets better with no recorded repair: raise an error, or
             take it for an unrecorded repair and leave that pair of readings out.
         no_data: What to do about a state that no pair of readings starts in: raise an error, or
@@ -200,6 +201,10 @@ def _pairs(log: Inspections, improvements: str, notes: list[str]) -> tuple[Moves
                 "Record the repair, or pass improvements='repair' to leave these pairs out"
             )
         notes.append(f"Took {better.sum():,} improvement(s) for unrecorded repairs: {where}.")
+    alone = np.bincount(unit)[unit] == 1
+    if alone.any():
+        where = some_rows(readings["row"][alone])
+        notes.append(f"Left out {alone.sum():,} unit(s) with only one reading: {where}.")
     paired &= ~better
     if not paired.any():
         raise ModelError("inspections holds no two readings of one unit, so it shows no move")

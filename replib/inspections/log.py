@@ -71,7 +71,7 @@ def read_inspections(
             "month", "quarter", "year" or a multiple such as "6 months"; each gap between two
             dates is rounded to whole periods.
         dayfirst: Whether 01/02/2024 is in February. Needed only if no date in the log settles it.
-        decimal: "." or ",". Needed only for a number such as 1,234.
+        decimal: "." or ",". Needed only for a number such as 1,234, if no other settles it.
         encoding: The file's encoding, if the guess in `Inspections.notes` is wrong.
         sheet: The worksheet, if several hold a log.
 
@@ -100,15 +100,25 @@ def read_inspections(
         table = _files.read_table(Path(path), needed, optional, words, encoding, sheet, notes)
     else:
         raise ModelError(f"path must be a file's path or a DataFrame, not a {type(path).__name__}")
+    if (totals := _cells.totals(Column(table[unit], decimal))).any():
+        notes.append(f"Skipped the totals in {some_rows(table.index[totals])}.")
+        table = table[~totals]
     if table.empty:
         raise ModelError("the log has a header but no readings")
 
     columns = {name: Column(table[name], decimal) for name in table}
-    labels = _cells.scale([columns[n] for n in (state, repaired_to) if n in columns], states)
+    on_scale = [columns[name] for name in (state, repaired_to) if name in columns]
+    _cells.settle_decimals(on_scale)
+    labels = _cells.scale(on_scale, states)
     found = _cells.states(columns[state], labels)
     left_in = _left_in(found, columns.get(repaired_to), columns.get(replaced), labels)
+    if states is None and (unseen := np.setdiff1d(range(len(labels)), [found, left_in])).size:
+        notes.append(
+            f"Took the states to run from {labels[0]} to {labels[-1]}, though {unseen.size} of "
+            "them never occur; states= overrides that."
+        )
     moments, dated = _cells.times(columns[time], period, dayfirst)
-    names = _unit_names(columns[unit], notes)
+    names = _cells.unit_names(columns[unit], notes)
 
     rows, used = table.index.to_numpy(), left_in >= 0
     for column, missing in ((unit, names == ""), (time, np.isnan(moments))):
@@ -156,17 +166,6 @@ def _left_in(
             _refuse(repairs.rows, new & (target > 0), cause)
         left_in = np.where(new, 0, left_in)
     return left_in
-
-
-def _unit_names(column: Column, notes: list[str]) -> Any:
-    """Each row's unit, under one spelling of its name."""
-    spellings: dict[str, set[str]] = {}
-    for cell, text in zip(column.cells, column.texts):
-        spellings.setdefault(text, set()).add(_files.tidy(cell))
-    if merged := [sorted(names) for names in spellings.values() if len(names) > 1]:
-        notes.append(f"Read {len(merged):,} name(s) in several cases as one unit, as {merged[0]}.")
-    names = np.array([min(spellings[text]) for text in column.texts], dtype=object)
-    return names[column.codes]
 
 
 def _in_order(readings: pd.DataFrame, dated: bool, notes: list[str]) -> pd.DataFrame:
