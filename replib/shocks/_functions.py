@@ -33,7 +33,7 @@ def _on_arrays(name: str, function: Callable[..., Any], *probes: Floats) -> Call
             raise ModelError(f"{name} must return one number") from None
 
     def direct(*arrays: Floats) -> Floats:
-        result = function(*(a.copy() for a in arrays))
+        result = function(*(a.copy() for a in arrays)) if len(arrays[0]) else 0.0
         return np.broadcast_to(np.asarray(result, dtype=float), arrays[0].shape)
 
     return direct if _takes_arrays(lambda: direct(*probes), looped(*probes)) else looped
@@ -51,7 +51,7 @@ class Law:
 
     def __init__(self, name: str, given: Any, level: float, *, share: bool) -> None:
         self.name, self.given, self.varies = name, given, is_function(given)
-        self._one_call = True
+        self._share, self._one_call = share, True
         if self.varies:
             self._at = functools.lru_cache(maxsize=8192)(given)
             z = _PROBES * level
@@ -76,11 +76,26 @@ class Law:
             result[part] = getattr(law, method)(x[part])
         return _require(self.name, ~np.isnan(result), result, z, "check its parameters there")
 
+    def check_range(self, z: Floats) -> None:
+        """Refuse a law that leaves its range at one of these damages."""
+        if self.varies:
+            outside = self("cdf", z, np.full(len(z), -1e-300))
+            if self._share:
+                outside += 1 - self("cdf", z, np.ones(len(z)))
+            fault = "outside [0, 1]" if self._share else "negative"
+            name = f"the chance that {self.name} is {fault}"
+            _require(name, outside <= 1e-12, outside, z, "it must be 0")
+
     def draw(self, z: Floats, rng: np.random.Generator) -> Floats:
         """One random value for each entry of z."""
         result = np.empty(len(z))
         for part, law in self._groups(z):
-            result[part] = law.rvs(size=len(z[part]), random_state=rng)
+            if hasattr(law, "pmf"):  # rvs would round a shifted discrete law to whole numbers
+                result[part] = law.ppf(1 - rng.random(len(z[part])))
+            else:
+                result[part] = law.rvs(size=len(z[part]), random_state=rng)
+        if self._share:
+            _require(self.name, ~(result > 1), result, z, "a share cannot exceed 1")
         return _require(self.name, result >= 0, result, z, "it cannot be negative")
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from .._checks import Floats
 from ._functions import Law, Regime
 
+Signal = Callable[[Floats], Floats]
 COARSEST = 16
 _SLIVER = 1e-12  # of the failure level
 _MOST_JUMPS = 32
@@ -23,10 +24,14 @@ def span(level: float, count: int) -> Floats:
     return level * np.linspace(_SLIVER, 1 - _SLIVER, count)
 
 
-def find_jumps(signals: Iterable[Callable[[Floats], Floats]], level: float) -> Floats:
-    """Pairs of damages that lie just either side of a jump in any of the signals."""
-    z, found = span(level, 257), [np.empty((0, 2))]
-    for signal in signals:
+def find_jumps(signals: Iterable[tuple[Signal, int]], level: float) -> Floats:
+    """Pairs of damages that lie just either side of a jump in any of the signals.
+
+    Each signal comes with the number of damages at which to sample it.
+    """
+    found = [np.empty((0, 2))]
+    for signal, samples in signals:
+        z = span(level, samples)
         values = signal(z)
         size = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
         change = np.diff(values.clip(max=2 * size))
@@ -50,18 +55,20 @@ def find_jumps(signals: Iterable[Callable[[Floats], Floats]], level: float) -> F
 
 
 def nodes(level: float, jumps: Floats, cells: int) -> Floats:
-    """About `cells` cells, which shrink towards the failure level, where the value is steepest."""
+    """About `cells` cells, which shrink towards both ends, where the value can be steepest."""
     first, last = span(level, 2)
     pieces = [np.zeros(1)]
     for low, high in zip([first, *jumps[:, 1]], [*jumps[:, 0], last]):
-        start, stop = np.arcsin(np.array([low, high]) / level)
+        start, stop = np.arcsin(np.sqrt(np.array([low, high]) / level))
         count = max(1, round((stop - start) / (np.pi / 2) * COARSEST)) * (cells // COARSEST)
-        pieces.append(np.r_[low, level * np.sin(np.linspace(start, stop, count + 1)[1:-1]), high])
+        angles = start + (stop - start) * (np.arange(1, count) / count)
+        pieces.append(np.r_[low, level * np.sin(angles) ** 2, high])
     return np.unique(np.concatenate(pieces))
 
 
 def shock_odds(regime: Regime, z: Floats, grid: Floats) -> Floats:
     """Entry [i, j] weighs node j in the mean value after a shock at z[i]. The rest is failure."""
+    regime.damage.check_range(z)
     odds = _spread(
         lambda z, to: regime.damage("cdf", z, to - z),
         lambda z, to: regime.survival(z, to - z),
@@ -78,6 +85,7 @@ def maintenance_odds(law: Law | None, z: Floats, grid: Floats) -> Floats:
     if law is None:
         return np.zeros((len(z), len(grid)))
     z = z.clip(grid[1], grid[-1])
+    law.check_range(z)
     odds = _spread(
         lambda z, to: law("cdf", z, to / z),
         lambda z, to: np.ones(len(z)),
@@ -114,8 +122,10 @@ def _spread(
     mass = np.maximum(above - below, 0)
     lagging = (mass + 4 * (cdf(start, (low + high) / 2) - below)) / 6  # by Simpson's rule
     mean = high - (high - low) * (lagging / np.maximum(mass, 1e-300)).clip(0, 1)
-    rough = (mass > 0.1) | (np.abs(np.subtract(*at_both_ends(survives))) > 0.05)
-    mass *= survives(start, mean)
+    (first, last), typical = at_both_ends(survives), survives(start, mean)
+    bend = first + (last - first) * (mean - low) / (high - low) - typical
+    rough = (mass > 0.1) | (np.abs(bend) > 1e-3)
+    mass *= typical
     moment = mass * (mean - grid[cell])
     if rough.any():  # a spike of probability, or a step in the survival function
         points = low[rough, None] + (high - low)[rough, None] * _FINE

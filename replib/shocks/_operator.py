@@ -13,6 +13,11 @@ from ._clock import Clock
 from ._functions import Plan, Regime
 
 _MOST_ITERATIONS = 100
+_SETTLED = 1e-8
+_UNSETTLED = (
+    "rounding keeps the value from settling; is discount_rate tiny beside switch_rates or the "
+    "rate of shocks?"
+)
 
 
 class Outlook(NamedTuple):
@@ -74,17 +79,17 @@ class Operator:
             for e, own in enumerate(value)
         ]
 
+    def values_at(self, value: Floats, z: Floats) -> Floats:
+        """The value at any damages, in every environment, given the value at the nodes."""
+        size = max(1, min(512, 2**22 // len(value) ** 2))
+        parts = [self._between_nodes(value, z[k : k + size]) for k in range(0, len(z), size)]
+        return np.hstack([value[:, :0], *parts])
+
     def outlook_at(self, value: Floats, env: int, z: Floats) -> Outlook:
         """The outlook from any damages, by the same integrals as from the nodes."""
-        failed, regime = self._failure_costs + value[:, 0], self.regimes[env]
-        shocks = _grid.shock_odds(regime, z, self.grid)
-        between = np.array([np.interp(z, self.grid, own) for own in value])
-        return Outlook(
-            _grid.maintenance_odds(regime.maintenance, z, self.grid) @ value[env],
-            np.full(len(z), value[env, 0]),
-            shocks @ value[env] + (1 - shocks.sum(axis=1)) * failed[env],
-            self._after_change(between, self._survives_change(z), failed)[env],
-        )
+        failed = self._failure_costs + value[:, 0]
+        moved = self._after_change(self.values_at(value, z), self._survives_change(z), failed)
+        return Outlook(*self._after_own_events(value, env, z), moved[env])
 
     def decide(self, env: int, z: Floats, outlook: Outlook) -> tuple[Floats, Bools, Floats]:
         """The wait, whether the action is a replacement, and its price."""
@@ -120,16 +125,26 @@ class Operator:
 
     def fixed_point(self, value: Floats) -> Floats:
         """Policy iteration from a first guess: each pass moves to the greedy policy's own cost."""
+        if self._discounts().max() < 1e-12:
+            raise ConvergenceError(_UNSETTLED)
         for _ in range(_MOST_ITERATIONS):
             improved, steps = self.apply(value)
             correction = self._solve_linear(steps, improved - value)
             value = value + correction
-            if relative_gap(value, value - correction) < 1e-8:
+            if relative_gap(value, value - correction) < _SETTLED:
                 return value
-        raise ConvergenceError(
-            f"policy iteration did not settle in {_MOST_ITERATIONS} passes; is discount_rate "
-            "tiny beside the rates of shocks and changes?"
-        )
+        raise ConvergenceError(_UNSETTLED)
+
+    def drift(self, value: Floats, slips: Floats) -> float:
+        """The relative change in `value`, if `slips` were added after shocks and maintenance."""
+        steps = self.apply(value)[1]
+        added = [
+            step.maintains * (maintenance @ slip) + step.struck * (shocks @ slip)
+            for step, maintenance, shocks, slip in zip(
+                steps, self._maintenance, self._shocks, slips
+            )
+        ]
+        return relative_gap(value, value + self._solve_linear(steps, np.array(added)))
 
     def residual_bound(self, value: Floats) -> float:
         """A bound on the distance from `value` to the optimum on this grid.
@@ -141,9 +156,47 @@ class Operator:
         size = np.abs(value).max()
         rounding = (len(self.grid) + len(value)) * np.finfo(float).eps * size
         residual = np.abs(self.apply(value)[0] - value).max() + rounding
-        kept = max(np.sum(clock.odds(np.array([np.inf]))) for clock in self.clocks)
         cheapest = min(regime.maintenance_cost(self.grid[1:]).min() for regime in self.regimes)
-        return float(residual * 2 * (1 + size / cheapest) / max(1 - kept, 1e-300))
+        return float(residual * 2 * (1 + size / cheapest) / max(self._discounts().min(), 1e-300))
+
+    def _discounts(self) -> Floats:
+        """The share of value that each environment discounts before its next shock or change."""
+        return 1 - np.array([np.sum(clock.odds(np.array([np.inf]))) for clock in self.clocks])
+
+    def _after_own_events(
+        self, value: Floats, env: int, z: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The outlook from any damages after maintenance, replacement and a shock."""
+        regime, own = self.regimes[env], value[env]
+        shocks = _grid.shock_odds(regime, z, self.grid)
+        return (
+            _grid.maintenance_odds(regime.maintenance, z, self.grid) @ own,
+            np.full(len(z), own[0]),
+            shocks @ own + (1 - shocks.sum(axis=1)) * (regime.failure_cost + own[0]),
+        )
+
+    def _between_nodes(self, value: Floats, z: Floats) -> Floats:
+        """Policy iteration at each damage, with the same integrals as from the nodes.
+
+        A change of environment keeps the damage, so the environments are solved together. To
+        interpolate the others' values instead would cut the corners where their decisions change.
+        """
+        failed, survives = self._failure_costs + value[:, 0], self._survives_change(z)
+        known = [self._after_own_events(value, e, z) for e in range(len(value))]
+        result = np.array([np.interp(z, self.grid, own) for own in value])
+        for _ in range(_MOST_ITERATIONS):
+            moved = self._after_change(result, survives, failed)
+            residual, moves = np.empty_like(result), np.empty_like(result)
+            for e, (maintained, replaced, struck) in enumerate(known):
+                outlook = Outlook(maintained, replaced, struck, moved[e])
+                step = self.step(e, *self.decide(e, z, outlook))
+                residual[e], moves[e] = step.cost(outlook) - result[e], step.moves
+            links = moves.T[:, :, None] * self._next * survives.T[:, None, :]
+            correction = np.linalg.solve(np.eye(len(value)) - links, residual.T[:, :, None])
+            result, before = result + correction[:, :, 0].T, result
+            if not links.any() or relative_gap(result, before) < _SETTLED:
+                return result
+        raise ConvergenceError(_UNSETTLED)
 
     def _survives_change(self, z: Floats) -> Floats:
         return np.array([regime.survival(z, 0 * z) for regime in self.regimes])
@@ -174,10 +227,7 @@ class Operator:
         scale = np.abs(residual).max() or 1.0
         x, failed = gmres(system, within_each(residual / scale), rtol=1e-6, restart=400, maxiter=5)
         if failed or not np.isfinite(x).all():
-            raise ConvergenceError(
-                "the equations that link the environments could not be solved; is discount_rate "
-                "tiny beside switch_rates?"
-            )
+            raise ConvergenceError(_UNSETTLED)
         return scale * x.reshape(residual.shape)
 
 

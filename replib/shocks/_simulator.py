@@ -1,6 +1,7 @@
 """The shock model, played event by event. It shares no grid or integral with the solver."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -66,7 +67,8 @@ class Simulator:
         total, running = np.zeros(runs), np.arange(runs)
         envs, damage, faded = np.full(runs, env), np.full(runs, z), np.zeros(runs)
         ends, at_once = _FADED + self.rng.exponential(size=runs), np.zeros(runs)
-        for _ in progress(self._count(), "Simulating", "event"):
+        for done in progress(itertools.count(), "Simulating", "event"):
+            _check_pace(done, faded.mean() / _FADED, "discount_rate is too small")
             events = self._next(envs, damage)
             faded = faded + discount_rates[envs] * events.delay
             at_once = _repeats(at_once, events.delay)
@@ -82,7 +84,8 @@ class Simulator:
         """The events of one run."""
         path: list[ShockEvent] = []
         time, at_once = 0.0, np.zeros(1)
-        for _ in progress(self._count(), "Simulating", "event"):
+        for done in progress(itertools.count(), "Simulating", "event"):
+            _check_pace(done, time / duration, "duration is too long")
             events = self._next(np.array([env]), np.array([z]))
             at_once = _repeats(at_once, events.delay)
             time += float(events.delay[0])
@@ -92,10 +95,6 @@ class Simulator:
             kind, failed = _KINDS[events.kind[0]], bool(events.failed[0])
             path.append(ShockEvent(time, kind, failed, env, z, float(events.cost[0])))
         return path
-
-    def _count(self) -> Iterator[int]:
-        yield from range(_MOST_EVENTS)
-        raise ModelError(f"a run needs more than the limit of {_MOST_EVENTS:,} events")
 
     def _next(self, envs: Ints, z: Floats) -> _Events:
         rng, count = self.rng, len(z)
@@ -128,6 +127,15 @@ class Simulator:
             cost[failed & (after == e)] = self.regimes[e].failure_cost
         damage[failed] = 0
         return _Events(delay, kind, failed, after, damage, cost)
+
+
+def _check_pace(events: int, share: float, why: str) -> None:
+    """Give up early on runs that, with this share of their time gone, are set to pass the limit."""
+    if events > 2 * _MOST_AT_ONCE and events > min(share, 1) * _MOST_EVENTS:
+        raise ModelError(
+            f"a run would need more than the limit of {_MOST_EVENTS:,} events: {why} for the pace "
+            "of shocks, changes and the policy's actions"
+        )
 
 
 def _repeats(so_far: Floats, delay: Floats) -> Floats:

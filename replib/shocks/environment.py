@@ -42,15 +42,16 @@ class Environment:
         check_law("intershock", self.intershock, share=False)
         if not is_function(self.damage):
             check_law("damage", self.damage, share=False)
-        if not is_function(self.maintenance) and not (
-            self.maintenance is None and self.maintenance_cost == float("inf")
-        ):
-            check_law("maintenance", self.maintenance, share=True)
         for name in ("maintenance_cost", "replacement_cost"):
             if not callable(getattr(self, name)):
                 _checks.number(name, getattr(self, name), 0, float("inf"))
         if self.maintenance_cost == 0:
             raise ModelError("maintenance_cost is 0: free maintenance could repeat without end")
+        if self.maintenance is None:
+            if self.maintenance_cost != float("inf"):
+                raise ModelError("maintenance is None, so maintenance_cost must be inf")
+        elif not is_function(self.maintenance):
+            check_law("maintenance", self.maintenance, share=True)
         _checks.number("failure_cost", self.failure_cost, 0)
         _checks.positive("discount_rate", self.discount_rate)
         if self.survival is not None and not callable(self.survival):
@@ -65,8 +66,8 @@ def is_function(law: Any) -> bool:
 def check_law(name: str, law: Any, *, share: bool) -> None:
     """Check a law on [0, 1] if `share`, and otherwise a continuous law on the positive numbers."""
     try:
-        below, within = float(law.cdf(-1e-300)), float(law.cdf(1.0))
-    except (AttributeError, TypeError):
+        below, within = float(law.cdf(-1e-300)), 1 - float(law.sf(1.0))
+    except (AttributeError, TypeError, ValueError):
         raise ModelError(
             f"{name} must be one frozen scipy.stats distribution, such as expon(scale=2); "
             f"it is a {type(law).__name__}"

@@ -1,6 +1,6 @@
 """The shock model: its inputs, and the refinement of the grid to a tolerance."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from .solution import ShockSolution, ShockValue, summarise
 _MAX_ENVIRONMENTS = 200
 _MAX_CELLS = 2048
 _MAX_ENTRIES = 2**26  # environments × cells², which keeps the matrices near 2 GB
+_SAMPLES = 4097  # a cost or a policy that differs only between two samples goes unseen
 
 
 class ShockModel:
@@ -127,21 +128,22 @@ class ShockModel:
             raise ModelError(f"start[1] is {z:g}: it must be 0 or more, and below failure_level")
         return _checks.whole("start[0]", env, 0, len(self._regimes) - 1), float(z)
 
-    def _signals(self, plans: list[Plan] | None) -> Iterator[Callable[[Floats], Floats]]:
-        """The functions of the damage whose jumps can make the value jump."""
+    def _signals(self, plans: list[Plan] | None) -> Iterator[tuple[_grid.Signal, int]]:
+        """The functions whose jumps can make the value jump, and how many samples each is worth."""
 
         def decision(z: Floats, plan: Plan, scale: float) -> Floats:
             wait, replace, _ = plan(z)
             return np.where(replace, -1, 1) * scale / (scale + wait)
 
         for e, regime in enumerate(self._regimes):
-            yield from (regime.maintenance_cost, regime.replacement_cost)
-            yield partial(lambda z, regime: regime.survival(z, 0 * z), regime=regime)
+            yield regime.maintenance_cost, _SAMPLES
+            yield regime.replacement_cost, _SAMPLES
+            yield partial(lambda z, regime: regime.survival(z, 0 * z), regime=regime), _SAMPLES
             for law in (regime.damage, regime.maintenance):
                 if law and law.varies:
-                    yield partial(lambda z, law: law("ppf", z, np.full(len(z), 0.6)), law=law)
+                    yield partial(lambda z, law: law("ppf", z, np.full(len(z), 0.6)), law=law), 257
             if plans:
-                yield partial(decision, plan=plans[e], scale=regime.intershock.median())
+                yield partial(decision, plan=plans[e], scale=regime.intershock.median()), _SAMPLES
 
     def _operators(self, plans: list[Plan] | None, sizes: Sequence[int]) -> Iterator[Operator]:
         """The operator on a grid of each size. The steps in time shrink with the cells."""
@@ -163,22 +165,26 @@ class ShockModel:
             if _checks.whole("cells", cells, sizes[1], sizes[-1]) not in sizes:
                 raise ModelError(f"cells is {cells}: it must be a power of two")
             sizes = sizes[: sizes.index(cells) + 1]
-        grid, value = np.zeros(1), np.zeros((len(self._regimes), 1))
+        operators = self._operators(plans, sizes)
+        coarse = next(operators)
+        value = coarse.fixed_point(np.zeros((len(self._regimes), len(coarse.grid))))
         gaps: list[float] = []
-        for size, operator in progress(
-            zip(sizes, self._operators(plans, sizes)), "Solving", "grid"
-        ):
-            finer = operator.fixed_point(_resample(value, grid, operator.grid))
-            if size > sizes[0]:
-                gaps.append(relative_gap(_resample(finer, operator.grid, grid), value))
-                error = _error_estimate(gaps)
-                if size == cells or (cells is None and len(gaps) > 1 and error <= tolerance):
-                    return ShockValue(error, size, self.failure_level, operator, finer)
-            grid, value = operator.grid, finer
+        for size, operator in progress(zip(sizes[1:], operators), "Solving", "grid"):
+            guess = _resample(value, coarse.grid, operator.grid)
+            new = ~np.isin(operator.grid, coarse.grid)  # an error can hide between the old nodes
+            guess[:, new] = coarse.values_at(value, operator.grid[new])
+            coarse, value = operator, operator.fixed_point(guess)
+            gaps.append(relative_gap(value, guess))
+            # Errors of opposite sign can make two grids agree by luck, so add up their sizes too.
+            chords = _resample(value[:, ~new], operator.grid[~new], operator.grid)
+            error = max(_error_estimate(gaps), operator.drift(value, np.abs(value - chords)) / 2)
+            if size == cells or (cells is None and len(gaps) > 1 and error <= tolerance):
+                return ShockValue(error, size, self.failure_level, operator, value)
         raise ConvergenceError(
             f"tolerance is {tolerance:g}, but the finest grid, of {sizes[-1]:,} cells, leaves an "
             f"estimated relative error of {error:.1e}; pass a larger tolerance, or "
-            f"cells={sizes[-1]}, to accept that"
+            f"cells={sizes[-1]}, to accept that. Shocks that are tiny beside failure_level, or "
+            "nearly all of one size, need the most cells"
         )
 
 

@@ -34,12 +34,8 @@ class ShockValue(Result):
         env, flat, shape = self._point(env, z)
         operator = self._operator
         result = np.full(len(flat), operator.regimes[env].failure_cost + self._values[env, 0])
-        working = np.flatnonzero(flat < self._level)
-        for start in range(0, len(working), 512):
-            part = working[start : start + 512]
-            outlook = operator.outlook_at(self._values, env, flat[part])
-            step = operator.step(env, *operator.decide(env, flat[part], outlook))
-            result[part] = step.cost(outlook)
+        working = flat < self._level
+        result[working] = operator.values_at(self._values, flat[working])[env]
         return _unwrap(result, shape)
 
     def _point(self, env: int, z: ArrayLike) -> tuple[int, Floats, tuple[int, ...]]:
@@ -79,6 +75,12 @@ class ShockSolution(ShockValue):
         grid, z = self._operator.grid, flat[working]
         on_grid = np.where(z > 0, z.clip(min=grid[1]), 0)
         outlook = Outlook(*(np.interp(on_grid, grid, part) for part in self._outlooks[env]))
+        cell = np.searchsorted(grid, on_grid).clip(2, len(grid) - 1)
+        at_jump = (grid[cell] - grid[cell - 1] < 1e-10 * self._level) & (z > grid[1])
+        if at_jump.any():  # interpolation would mix the two sides
+            points, back = np.unique(z[at_jump], return_inverse=True)
+            for part, exact in zip(outlook, self._operator.outlook_at(self._values, env, points)):
+                part[at_jump] = exact[back]
         wait[working], replace[working], _ = self._operator.decide(env, z, outlook)
         return _unwrap(wait, shape), _unwrap(replace, shape)
 

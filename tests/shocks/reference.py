@@ -1,0 +1,161 @@
+"""Closed forms, quadrature and a simulator for the shock model, which share no code with replib."""
+
+import math
+import random
+from functools import cache
+
+import numpy as np
+from scipy import integrate, optimize
+
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+def at(given, z):
+    """A cost or a law at damage z."""
+    return given(z) if callable(given) else given
+
+
+def poisson_cost(k, *, rate=2, discount=0.1, theta=1, level=10, cost=20, failure=100):
+    """V(0) when shocks are Poisson, sizes are exponential, and damage k or more is replaced."""
+    b = rate / (rate + discount)
+    cycle = b * math.exp(-theta * k * (1 - b))
+    return cycle * (cost + (failure - cost) * math.exp(-theta * (level - k))) / (1 - cycle)
+
+
+def poisson_optimum(level=10, **changes):
+    """k* and V(0) in that model."""
+    best = optimize.minimize_scalar(
+        lambda k: poisson_cost(k, level=level, **changes),
+        bounds=(0, level),
+        options={"xatol": 1e-10},
+    )
+    return best.x, best.fun
+
+
+def race(law, discount, switching, a):
+    """The discounted odds that the action at a, a shock or a change comes first."""
+    decay = discount + switching
+    end = min(a, law.support()[1])
+    held = integrate.quad(lambda t: math.exp(-decay * t) * law.sf(t), 0, end, epsabs=1e-12)[0]
+    action = math.exp(-decay * a) * law.sf(a)
+    return action, 1 - action - decay * held, switching * held
+
+
+def race_table(law, discount, switching):
+    """The same odds at 4,000 waits from 0 up, the last of which stands for infinity."""
+    decay = discount + switching
+    end = min(40 / decay, law.isf(1e-15))
+    waits = np.union1d(end * np.linspace(0, 1, 4000) ** 2, law.support()[0])
+    half = np.diff(waits)[:, None] / 2
+    t = waits[:-1, None] + half * (1 + NODES)
+    held = np.r_[0, np.cumsum((np.exp(-decay * t) * law.sf(t) * half) @ WEIGHTS)]
+    action = np.exp(-decay * waits) * law.sf(waits)
+    return waits, np.array([action, 1 - action - decay * held, switching * held])
+
+
+def fatal_optimum(law, *, discount=0.1, cost=20, failure=100, renews=True):
+    """V(0), and a* and V above zero, when every shock is fatal.
+
+    The action leads to zero damage if it `renews`, and otherwise to some damage above zero.
+    """
+    shock = race(law, discount, 0, math.inf)[1]
+    new = failure * shock / (1 - shock)
+
+    def value(action, shock, _):
+        if renews:
+            return action * (cost + new) + shock * (failure + new)
+        return (action * cost + shock * (failure + new)) / (1 - action)
+
+    waits, odds = race_table(law, discount, 0)
+    k = 1 + value(*odds[:, 1:]).argmin()
+    if value(*odds[:, k]) > new * (1 - 1e-9):
+        return new, math.inf, new
+    best = optimize.minimize_scalar(
+        lambda a: value(*race(law, discount, 0, a)),
+        bounds=(waits[k - 1], waits[k + 1]),
+        options={"xatol": 1e-8},
+    )
+    return new, best.x, best.fun
+
+
+def outlook(model, value, e, z):
+    """The costs that follow maintenance, replacement, a shock and a change, given V as `value`."""
+    env, level = model.environments[e], model.failure_level
+    cells = 30
+    u = ((np.arange(cells)[:, None] + (1 + NODES) / 2) / cells).ravel()
+    weights = np.tile(WEIGHTS, cells) / (2 * cells)
+
+    def survival(env, x):
+        return env.survival(z, x) if env.survival else 1.0
+
+    def failed(j):
+        return model.environments[j].failure_cost + value(j, 0.0)
+
+    maintain = at(env.maintenance_cost, z)
+    if maintain < math.inf:
+        maintain += weights @ value(e, z * at(env.maintenance, z).ppf(u))
+    damage = at(env.damage, z)
+    edges = np.linspace(0, min(level - z, damage.isf(1e-12)), 401)
+    x = (edges[:-1] + edges[1:]) / 2
+    kept = np.diff(damage.cdf(edges)) * [survival(env, size) for size in x]
+    shock = failed(e) - kept @ (failed(e) - value(e, z + x))
+    rates = model.switch_rates[e]
+    change = sum(
+        rate / rates.sum() * (failed(j) - survival(other, 0.0) * (failed(j) - value(j, z)))
+        for j, (rate, other) in enumerate(zip(rates, model.environments))
+        if rate
+    )
+    return maintain, at(env.replacement_cost, z) + value(e, 0.0), shock, change
+
+
+def simulate(model, policy, start, runs, seed):
+    """The mean discounted cost and its standard error, one event at a time.
+
+    The policy, and laws that depend on the damage, are read at the middle of narrow bands of
+    damage. A run ends by Russian roulette, which leaves the mean unbiased.
+    """
+    uniform, rng = random.Random(seed), np.random.default_rng(seed)
+    envs, level, rates = model.environments, model.failure_level, model.switch_rates.tolist()
+    middles = (np.arange(4000) + 0.5) * level / 4000
+    plans = [
+        list(zip(*(np.broadcast_to(part, 4000).tolist() for part in policy(e, middles))))
+        for e in range(len(envs))
+    ]
+
+    @cache
+    def stream(e, name, band):
+        law = at(getattr(envs[e], name), (band + 0.5) * level / 50)
+        while True:
+            yield from law.rvs(2000, random_state=rng).tolist()
+
+    def draw(e, name, z):
+        band = int(50 * z / level) if callable(getattr(envs[e], name)) else 0
+        return next(stream(e, name, band))
+
+    def run(e, z):
+        total, weight = 0.0, 1.0
+        while True:
+            env, leaving = envs[e], sum(rates[e])
+            wait, replace = plans[e][int(4000 * z / level)] if z else (math.inf, False)
+            shock = draw(e, "intershock", 0)
+            change = uniform.expovariate(leaving) if leaving else math.inf
+            weight *= math.exp(-env.discount_rate * min(wait, shock, change))
+            if wait < min(shock, change):
+                total += weight * at(env.replacement_cost if replace else env.maintenance_cost, z)
+                z = 0.0 if replace else z * draw(e, "maintenance", z)
+            else:
+                x = draw(e, "damage", z) if shock < change else 0.0
+                if change < shock:
+                    e = uniform.choices(range(len(envs)), rates[e])[0]
+                survival = envs[e].survival
+                if z + x >= level or (survival and uniform.random() >= survival(z, x)):
+                    total, z = total + weight * envs[e].failure_cost, 0.0
+                else:
+                    z += x
+            if weight < 0.05:
+                if uniform.random() < 0.5:
+                    return total
+                weight *= 2
+
+    costs = np.array([run(*start) for _ in range(runs)])
+    return costs.mean(), costs.std(ddof=1) / math.sqrt(runs)

@@ -1,0 +1,92 @@
+"""The order of convergence, and whether the error estimate can be trusted."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from replib import ConvergenceError
+from tests.shocks import reference
+from tests.shocks.models import always, linked, single, weather, weibull
+
+Z = np.r_[0, 1e-9, np.linspace(0.01, 9.99, 150), 10 - 1e-6]
+BASE = {"intershock": weibull(2, 0.6), "maintenance_cost": 8}
+AWKWARD = {
+    "small shocks": {"damage": stats.expon(scale=0.3), "intershock": weibull(2, 0.1)},
+    "huge shocks": {"damage": stats.expon(scale=300)},
+    "unbounded density": {"damage": stats.gamma(0.2, scale=4)},
+    "point-mass maintenance": {"maintenance": always(0.5)},
+    "all or nothing": {"maintenance": stats.bernoulli(0.5)},
+    "step in the damage": {"survival": lambda z, x: np.where(z + x < 6.1, 1, 0.5)},
+    "slight step in the shock": {"survival": lambda z, x: np.where(x < 1.1, 1, 0.96)},
+    "narrow bargain": {"replacement_cost": lambda z: np.where((z > 5.01) & (z < 5.03), 1, 30)},
+    "tiny discount": {"discount_rate": 1e-9},
+}
+
+
+def largest_error(solution, finer, env=0):
+    return np.abs(solution.value(env, Z) / finer.value(env, Z) - 1).max()
+
+
+def test_convergence_is_of_second_order():
+    model = weather()
+    sizes, finest = [32, 64, 128], model.solve(cells=512).value(0, Z)
+    errors = [np.abs(model.solve(cells=cells).value(0, Z) / finest - 1).max() for cells in sizes]
+    assert np.polyfit(np.log(sizes), np.log(errors), 1)[0] == approx(-2, abs=0.3)
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_estimate_covers_the_error(name):
+    model = single(**BASE | AWKWARD[name])
+    best = model.solve(1e-3)
+    assert largest_error(best, model.solve(cells=max(512, 4 * best.cells))) <= best.error_estimate
+    assert best.error_estimate <= 1e-3
+
+
+@pytest.mark.parametrize("cost", [20, 25, 30, 35])
+def test_two_grids_that_agree_by_luck_do_not_end_the_refinement(cost):
+    exact = reference.poisson_optimum(cost=cost)[1]
+    best = single(replacement_cost=cost).solve()
+    assert best.value(0, 0) == approx(exact, rel=best.error_estimate)
+
+
+def test_fast_switching_between_nodes():
+    model = linked([[0, 1e6], [2e6, 0]], BASE, {"damage": stats.expon(scale=2)})
+    best = model.solve(cells=128)
+    assert largest_error(best, model.solve(cells=512), env=1) <= best.error_estimate
+
+
+def test_narrow_range_of_cheap_replacement_is_found():
+    best = single(**AWKWARD["narrow bargain"]).solve(cells=64)
+    without = reference.poisson_optimum(cost=30)[1]
+    assert best.value(0, 0) < 0.995 * without
+
+
+@pytest.mark.parametrize("unit", ["time", "money", "size"])
+@pytest.mark.parametrize("factor", [1e-10, 1e10])
+def test_units_do_not_matter(unit, factor):
+    units = {"time": 1, "money": 1, "size": 1, unit: factor}
+    time, money, size = units.values()
+    plain, scaled = weather().solve(cells=32), weather(**units).solve(cells=32)
+    z = Z[::10]
+    assert scaled.value(0, z * size) / money == approx(plain.value(0, z), rel=1e-8)
+    assert scaled.waiting_time(0, z * size) / time == approx(plain.waiting_time(0, z), rel=1e-6)
+    assert scaled.control_limit / size == approx(plain.control_limit, rel=1e-8)
+    assert scaled.error_estimate == approx(plain.error_estimate, rel=1e-4)
+
+
+def test_tiny_discount_rate_against_the_closed_form():
+    exact = reference.poisson_optimum(discount=1e-8)[1]
+    assert single(discount_rate=1e-8).solve().value(0, 0) == approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize("rate", [1e-13, 1e-16, 1e-20, 1e-300])
+def test_discount_rate_lost_in_rounding_is_refused(rate):
+    with pytest.raises(ConvergenceError, match="discount_rate"):
+        single(discount_rate=rate).solve()
+
+
+def test_unreachable_tolerance_raises():
+    tiny = stats.expon(scale=1e-4)
+    with pytest.raises(ConvergenceError, match="tolerance is 0.0001.*2,048 cells"):
+        single(damage=tiny, intershock=tiny).solve()

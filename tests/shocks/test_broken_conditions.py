@@ -1,0 +1,49 @@
+"""Models that break one of the paper's conditions, and lose the conclusion that rests on it."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.shocks import reference
+from tests.shocks.models import INF, fatal, single
+
+
+@pytest.mark.parametrize(
+    ("label", "changes"),
+    [
+        ("2.4(a)", {"survival": lambda z, x: np.where(z < 2, 0.8, 1)}),
+        ("2.4(b)", {"replacement_cost": lambda z: np.where(z < 8, 40, 20), "maintenance_cost": 45}),
+        ("F", {"maintenance": lambda z: stats.uniform(np.where(z < 8, 0.9, 0), 0.1)}),
+        ("G", {"damage": lambda z: stats.expon(scale=np.where(z < 2, 8, 1))}),
+    ],
+)
+def test_value_can_fall_with_the_damage(label, changes):
+    model = single(**{"maintenance_cost": 8} | changes)
+    assert model.conditions().failed == (label,)
+    before, after = model.solve(1e-3).value(
+        0, [7.9, 8.1] if label in ("2.4(b)", "F") else [1.9, 2.1]
+    )
+    assert after < 0.99 * before
+
+
+def test_no_control_limit_if_the_gap_between_the_costs_widens():
+    model = single(
+        maintenance_cost=18,
+        replacement_cost=lambda z: np.where(z < 5, 20, 60),
+    )
+    assert model.conditions().failed == ("3.7",)
+    best = model.solve(1e-3)
+    assert best.action(0, [4.9, 9]).tolist() == ["replace", "maintain"]
+    assert not best.has_control_limit[0]
+
+
+def test_first_order_condition_has_two_roots_if_the_hazard_turns():
+    law = stats.lognorm(1)
+    model = fatal(law, maintenance_cost=90)
+    assert model.conditions().failed == ("3.8",)
+    new, wait, _ = reference.fatal_optimum(law)
+    t = np.linspace(0.01, 20, 2000)
+    excess = 80 * law.pdf(t) / law.sf(t) - 0.1 * (20 + new)
+    roots = t[1:][np.diff(np.sign(excess)) != 0]
+    assert len(roots) == 2
+    assert wait == INF == model.solve().waiting_time(0, 5)

@@ -1,0 +1,104 @@
+"""Statements that fail although every condition holds. Each value also has a closed form."""
+
+import math
+
+import numpy as np
+from pytest import approx
+from scipy import optimize, stats
+
+from tests.shocks import reference
+from tests.shocks.models import INF, NO_DAMAGE_LEFT, always, fatal, linked, single, weibull
+
+B = 20 / 21  # the mean discount between Poisson shocks
+LIMIT, NEW = reference.poisson_optimum()
+
+
+def solve(model, tolerance=1e-4):
+    assert model.conditions().failed == ()
+    return model.solve(tolerance)
+
+
+def test_corollary_3_5_a_new_system_can_cost_more_than_a_damaged_one():
+    new, _, damaged = reference.fatal_optimum(weibull(2))
+    assert damaged < new - 15
+    best = solve(fatal(weibull(2), maintenance_cost=90))
+    assert best.value(0, [0, 1]) == approx([new, damaged], rel=1e-8)
+
+
+def dearer_from_five(z):
+    return np.where(z < 5, 19, 20)
+
+
+def test_theorems_3_7_i_and_3_11_the_limit_can_exceed_alpha():
+    # Maintenance restarts the clock as replacement does, and keeps the right to act again.
+    new, _, low = reference.fatal_optimum(weibull(2), cost=19, renews=False)
+    assert (new, low) == approx((1092.8024, 1033.1681), abs=1e-4)
+    halves = stats.uniform(0, 0.5)
+    best = solve(fatal(weibull(2), maintenance=halves, maintenance_cost=dearer_from_five))
+    assert best.value(0, [0, 1]) == approx([new, low], rel=1e-8)
+    assert best.upper_limit[0] == approx(5) and best.control_limit[0] == INF
+    assert best.action(0, 9) == "maintain"
+
+
+def test_theorem_3_11_perfect_maintenance_can_put_the_limit_below_beta():
+    # With the model above, this also refutes part (ii): better maintenance, yet a lower limit.
+    new, _, high = reference.fatal_optimum(weibull(2))
+    assert high < new
+    best = solve(fatal(weibull(2), maintenance=NO_DAMAGE_LEFT, maintenance_cost=dearer_from_five))
+    assert best.value(0, 7) == approx(high, rel=1e-8)
+    assert best.control_limit[0] == approx(5) and best.lower_limit[0] == INF
+
+
+def test_theorem_3_11_ii_fails_for_poisson_shocks_too():
+    # The two limits come from two value functions. Both rise like e^(z/21) where nothing is done.
+    def cost(limits):
+        """V(0) when damage from j up to 2 is removed for 1, and damage from k up is replaced."""
+        j, k = limits
+        near, far = B * math.exp(-j / 21), math.exp(j - 2) * math.exp(-(k - 2) / 21)
+        fixed = 1 - math.exp(j - 2)
+        return near * (fixed + far * (20 + 80 * math.exp(k - 10))) / (1 - near * (fixed + far))
+
+    found = optimize.minimize(cost, [1, 6], method="Nelder-Mead", options={"xatol": 1e-8})
+    poor_limit = 21 * math.log(1 + 10 / NEW) / 0.9
+    good_limit = (found.x[1] - 21 * math.log((20 + found.fun) / (10 + found.fun))) / 0.9
+    assert (poor_limit, good_limit) == approx((4.14149, 3.26341), abs=1e-5)
+    slight = always(0.9)
+    for law, new, limit in [
+        (slight, NEW, poor_limit),
+        (lambda z: NO_DAMAGE_LEFT if z < 2 else slight, found.fun, good_limit),
+    ]:
+        best = solve(single(maintenance=law, maintenance_cost=lambda z: 1 if z < 2 else 10))
+        assert (best.value(0, 0), best.control_limit[0]) == approx((new, limit), rel=1e-4)
+
+
+def test_theorem_3_7_ii_needs_its_condition_above_alpha_too():
+    dear = {"replacement_cost": lambda z: 20 if z < 1 else 30}
+    best = solve(single(maintenance=NO_DAMAGE_LEFT, maintenance_cost=20, **dear))
+    assert best.value(0, [0, 8]) == approx([NEW, 20 + NEW], rel=1e-4)
+    assert best.control_limit[0] == 0 and not best.has_control_limit[0]
+    assert best.action(0, 8) == "maintain"
+
+
+def test_theorem_3_8_finds_the_worst_wait_for_a_falling_hazard():
+    law = weibull(0.5)
+    new = reference.fatal_optimum(law)[0]
+    root = (80 / (2 * 0.1 * (20 + new))) ** 2  # (3.18), with the hazard 1 / (2 √a)
+
+    def cost(a):
+        return np.dot([20 + new, 100 + new, 0], reference.race(law, 0.1, 0, a))
+
+    assert (new, root, cost(root)) == approx((642.9011, 0.3641, 682.7329), abs=1e-4)
+    assert cost(root) > max(cost(a) for a in (0, 0.9 * root, 1.1 * root, INF))
+    assert cost(INF) == approx(new) and cost(0) == 20 + new
+    best = solve(fatal(law, maintenance_cost=90))
+    assert best.waiting_time(0, 5) == INF and best.value(0, 5) == approx(new, rel=1e-6)
+
+
+def test_corollary_3_12_needs_replacement_to_reset_the_environment():
+    # In the worse environment every shock is fatal, so damage is harmless and V = 100 μ / λ.
+    worse = {"damage": stats.uniform(10, 1)}
+    shared = {"maintenance": always(0.9), "maintenance_cost": 10}
+    best = solve(linked(np.zeros((2, 2)), {}, worse, **shared), 3e-5)
+    assert [best.value(0, 0), *best.value(1, [0, 8])] == approx([NEW, 2000, 2000], rel=1e-4)
+    assert best.control_limit == approx([21 * math.log(1 + 10 / NEW) / 0.9, INF], rel=1e-4)
+    assert LIMIT < 8 and [best.waiting_time(e, 8) for e in (0, 1)] == [0, INF]
