@@ -76,7 +76,10 @@ def _checked(transitions: ArrayLike) -> Triangle:
             entries = _checks.probabilities("transitions", matrix[rows], rows.start)[:, columns]
         with np.errstate(over="ignore"):
             sums = entries @ np.ones(entries.shape[1])
-        improves = matrix[rows, : rows.start].any() or np.tril(entries[:, : len(sums)], -1).any()
+        below = matrix[rows, : rows.start]
+        improves = np.tril(entries[:, : len(sums)], -1).any() or (
+            below.any() and _checks.probabilities("transitions", below, rows.start).any()
+        )
         if improves or np.abs(sums - 1).max() > _checks.ROW_ROUNDING:
             _explain(matrix)
         if np.abs(sums - 1).max() > 8 * _checks.EPS:
@@ -95,6 +98,6 @@ def _explain(matrix: Floats) -> NoReturn:
         hint = "; the columns sum to 1, so try transposing it: transitions[i, j] goes from i to j"
     if not wrong.any():
         rule = "a unit cannot improve on its own, so entries below the diagonal must be 0"
-        _checks.refuse("transitions", matrix, np.tril(matrix, -1) != 0, rule)
+        _checks.refuse("transitions", matrix, np.tril(matrix, -1) > 0, rule)
     row = wrong.argmax()
     raise ModelError(f"transitions: row {row} sums to {sums[row]:.10g}, not 1{hint}")

@@ -1,0 +1,22 @@
+"""The papers' printed tables, the errata, and the comparison of the two with `replib`'s results.
+
+Printed results are only ever compared with. No solver reads them.
+"""
+
+from ._errata import Errata, Erratum, errata
+from .comparison import Cell, Comparison, recompute, recompute_all, tally
+from .examples import bus_engine_example, partial_repair_example, standby_example
+
+__all__ = [
+    "Cell",
+    "Comparison",
+    "Errata",
+    "Erratum",
+    "bus_engine_example",
+    "errata",
+    "partial_repair_example",
+    "recompute",
+    "recompute_all",
+    "standby_example",
+    "tally",
+]

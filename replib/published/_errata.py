@@ -1,0 +1,85 @@
+"""The one list of corrections and discrepancies, read from errata.toml."""
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cache
+from importlib.resources import files
+
+from .._checks import ModelError
+
+
+@dataclass(frozen=True)
+class Erratum:
+    """One slip in a paper, or one pattern of cells that does not reproduce.
+
+    Attributes:
+        label: Its lasting name, such as "pre-weight".
+        paper: "step-wear", "constrained", "partial-repair", "standby" or "shocks".
+        where: Its place in the paper.
+        finding: What is printed and what is right, in Markdown.
+        evidence: How we know, in Markdown.
+        corrects: The cells that its correction explains, as patterns of table/row/column.
+        differs: The cells that it leaves different, in the same form.
+    """
+
+    label: str
+    paper: str
+    where: str
+    finding: str
+    evidence: str
+    corrects: Sequence[str] = ()
+    differs: Sequence[str] = ()
+
+
+class Errata(tuple[Erratum, ...]):
+    """A tuple of errata that a notebook shows as a list."""
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{entry.label}: {entry.where}" for entry in self)
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(
+            f"**{entry.where}** (`{entry.label}`). {entry.finding}\n\n> {entry.evidence}"
+            for entry in self
+        )
+
+
+def errata(paper: str | None = None, *labels: str) -> Errata:
+    """All the errata, those of one paper, or those of its entries that have these labels.
+
+    Examples:
+        >>> errata("constrained", "pre-weight")
+        pre-weight: Equation (39)
+    """
+    entries = {entry.label: entry for entry in _all() if paper in (None, entry.paper)}
+    if not entries:
+        raise ModelError(f"paper is {paper!r}: choose from {sorted({e.paper for e in _all()})}")
+    if unknown := [label for label in labels if label not in entries]:
+        raise ModelError(f"no erratum has the label {unknown[0]!r}: choose from {list(entries)}")
+    return Errata(entries[label] for label in labels or entries)
+
+
+def explaining(paper: str, place: str, status: str) -> str | None:
+    """The label of the entry that covers a cell with this status."""
+    for entry in _all():
+        patterns = {"corrected": entry.corrects, "differs": entry.differs}.get(status, ())
+        if entry.paper == paper and any(fnmatchcase(place, pattern) for pattern in patterns):
+            return entry.label
+    return None
+
+
+@cache
+def _all() -> tuple[Erratum, ...]:
+    papers = tomllib.loads(files(__package__).joinpath("errata.toml").read_text(encoding="utf-8"))
+    return tuple(
+        Erratum(
+            label,
+            paper,
+            *(" ".join(entry[part].split()) for part in ("where", "finding", "evidence")),
+            *(tuple(entry.get(part, ())) for part in ("corrects", "differs")),
+        )
+        for paper, entries in papers.items()
+        for label, entry in entries.items()
+    )

@@ -1,0 +1,64 @@
+"""The wheel, the pins, and the documents that name parts of the package."""
+
+import re
+import tomllib
+import zipfile
+
+import yaml
+from hatchling.builders.wheel import WheelBuilder
+from packaging.requirements import Requirement
+
+import replib
+from tests.checkout import ROOT, run_in
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def test_the_wheel_verifies_from_any_folder(tmp_path):
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    assert (tmp_path / "site/replib/py.typed").exists()
+    assert not (tmp_path / "site/tests").exists()
+    for toolchain in ("sympy", "matplotlib", "sphinx", "IPython"):
+        (tmp_path / f"site/{toolchain}.py").write_text("raise ImportError")
+    result = run_in(tmp_path / "site", "replib", "verify")
+    assert result.returncode == 0 and "Every cell is as recorded" in result.stdout
+
+
+def test_every_requirement_is_pinned():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = [Requirement(line) for line in lines]
+    extras = [line for extra in PROJECT["optional-dependencies"].values() for line in extra]
+    for wanted in map(Requirement, PROJECT["dependencies"] + extras):
+        versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == wanted.name]
+        assert wanted.name == "replib" or versions, wanted
+        assert all(version in wanted.specifier for version in versions), wanted
+
+
+def test_the_conda_route_installs_what_make_does():
+    *_, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert pip["pip"] == ["--constraint constraints.txt", "--editable .[dev]"]
+    makefile = (ROOT / "Makefile").read_text().replace("'", "")
+    assert all(line in makefile for line in pip["pip"])
+
+
+def test_the_workflow_runs_the_same_checks():
+    workflow = yaml.safe_load((ROOT / ".github/workflows/book.yml").read_text())
+    assert {"run": "bash .ci/run"} in workflow["jobs"]["check"]["steps"]
+    assert workflow["jobs"]["publish"]["needs"] == "check"
+
+
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == replib.__version__
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r":: replib\.(\w+)", (ROOT / "book/api.md").read_text(encoding="utf-8"))
+    assert sorted(listed) == sorted([*replib.__all__, "plots", "published"])
+    assert all(hasattr(replib, name) for name in replib.__all__)
+
+
+def test_the_readme_example_prints_what_it_says(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+    exec(code, {})
+    assert code.strip().endswith("# " + capsys.readouterr().out.strip())
