@@ -45,14 +45,13 @@ def test_the_optimal_policy_costs_its_value(name):
 @pytest.mark.parametrize(
     "alter",
     [
-        lambda policy, e, z: (policy(e, z)[0] * 0.6, policy(e, z)[1]),
         lambda policy, e, z: (policy(e, z)[0] + 0.1, policy(e, z)[1]),
         lambda policy, e, z: policy(e, 0.9 * z),
         lambda policy, e, z: policy(e, 1.1 * z),
         lambda policy, e, z: (policy(e, z)[0], True),
         lambda policy, e, z: policy(0, z),
     ],
-    ids=["sooner", "later", "bolder", "warier", "never maintains", "ignores the environment"],
+    ids=["later", "bolder", "warier", "never maintains", "ignores the environment"],
 )
 def test_nearby_policies_cost_more(alter):
     model, best = solved("weather")

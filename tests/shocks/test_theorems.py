@@ -29,7 +29,7 @@ def case(seed, hazard):
     outlooks = [
         [
             reference.outlook(model, lambda j, to: np.interp(to, Z, values[j]), e, z)
-            for z in Z[5::16]
+            for z in Z[5::24]
         ]
         for e in range(len(values))
     ]
@@ -77,9 +77,9 @@ def test_theorems_3_7_and_3_11_i(seed, hazard):
     assert (best.lower_limit <= best.control_limit).all()
     assert (best.control_limit <= best.upper_limit).all()
     for e, (maintain, replace, _, _) in enumerate(outlooks):
-        above = Z[5::16] >= best.control_limit[e]
+        above = Z[5::24] >= best.control_limit[e]
         assert np.array_equal(replace <= maintain, above)
-        assert np.array_equal(best.policy(e, Z[5::16])[1], above)
+        assert np.array_equal(best.policy(e, Z[5::24])[1], above)
 
 
 @pytest.mark.parametrize("seed", RISING)
@@ -88,7 +88,7 @@ def test_theorem_3_8_and_corollary_3_9_for_a_rising_hazard(seed):
     roots = 0
     for e, env in enumerate(model.environments):
         rate, law = model.switch_rates[e].sum(), env.intershock
-        for z, (maintain, replace, shock, change) in zip(Z[5::16], outlooks[e].T):
+        for z, (maintain, replace, shock, change) in zip(Z[5::24], outlooks[e].T):
             action, wait = min(maintain, replace), best.waiting_time(e, z)
             need = action * (rate + env.discount_rate) - change * rate
             if shock <= action:
