@@ -130,3 +130,8 @@ class WarmSpares:
         for x in range(levels - 2, -1, -1):
             value[x] += step[x] @ value[x + 1]
         return value
+
+
+def spares(units: int, p: float, gamma: float) -> ColdSpares | WarmSpares:
+    """The solver that suits this chance of a spare failing."""
+    return WarmSpares(units, p, gamma) if gamma else ColdSpares(units, p)

@@ -111,7 +111,7 @@ def diagram(
     sheet, axes = figure(height=height)
     places = np.array(list(boxes.values()), dtype=float)
     low, high = places.min(axis=0), places.max(axis=0)
-    inches = (places - low) / np.maximum(high - low, 1e-9) * (5.6, height - 1.3) + (0.7, 0.5)
+    inches = (places - low) / np.maximum(high - low, 1e-9) * (5.2, height - 1.3) + (0.9, 0.5)
     at = dict(zip(boxes, inches))
     sheet.set_layout_engine("none")
     axes.set(xlim=(0, 7), ylim=(0, height), position=(0, 0, 1, 1))
@@ -124,7 +124,7 @@ def diagram(
     for source, goal, label, bend in arrows:
         start, end = at[source], at[goal]
         if source == goal:
-            start, end, bend = start + (-0.13, 0), end + (0.13, 0), -3.2
+            start, end, bend = start + (-0.1, 0.1), end + (0.1, 0.1), -3.2
         style = {"arrowstyle": "-|>", "color": "#333", "connectionstyle": f"arc3,rad={bend}"}
         ends = {"patchA": drawn[source].get_bbox_patch(), "patchB": drawn[goal].get_bbox_patch()}
         axes.annotate("", tuple(end), tuple(start), arrowprops=style | ends, zorder=4)

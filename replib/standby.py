@@ -11,6 +11,7 @@ for doing nothing, repairing in place, and replacing by a spare. This is the pap
 (11) and (18) are the cases with γ = 0, with no repair in place, or both.
 """
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,10 +31,10 @@ from ._simulation import (
     periods_to_forget,
     progress,
 )
-from ._standby_levels import ColdSpares, Equations, WarmSpares
+from ._standby_levels import Equations, spares
 
 _MAX_PHASES = 200
-_MAX_COLD_STATES = 20_000_000  # units × phases
+_MAX_ENTRIES = 100_000_000  # units × (phases + 1)², which sets the memory that a solve can need
 _MAX_WARM_UNITS = 5_000
 
 
@@ -64,7 +65,7 @@ class Standby:
     Args:
         lifetime: S, the m × m matrix of moves between working phases, for m up to 200. What is
             left of each row is failure. A new unit is in phase 0.
-        units: N. With cold spares N × m may reach 20,000,000; with warm ones N may reach 5,000.
+        units: N. N × (m + 1)² may reach 100,000,000, and with warm spares N may reach 5,000.
         repair_probability: p, the chance that a busy shop returns one unit in a period.
         operating_cost: r_0 to r_(m-1).
         replacement_cost: c_1 to c_m. Before the last, inf forbids the replacement.
@@ -103,7 +104,7 @@ class Standby:
         self.lifetime = self._wear[:, :-1]
         self.repair_probability = p = _checks.number("repair_probability", repair_probability, 0, 1)
         self.standby_failure = gamma = _checks.number("standby_failure", standby_failure, 0, 1)
-        most = _MAX_WARM_UNITS if gamma else _MAX_COLD_STATES // m
+        most = min(_MAX_ENTRIES // (m + 1) ** 2, _MAX_WARM_UNITS if gamma else _MAX_ENTRIES)
         self.units = n = _checks.whole("units", units, 1, most)
         self.downtime_cost = _checks.number("downtime_cost", downtime_cost)
         operating = _checks.shaped("operating_cost", operating_cost, (m,), why)
@@ -124,7 +125,7 @@ class Standby:
             self._prices[:m, :m] = _checks.costs("repair_cost", repair, forbid=True)
         np.fill_diagonal(self._prices[:m, :m], 0)
         self._prices[1:, 0] = replace
-        self._spares = WarmSpares(n, p, gamma) if gamma else ColdSpares(n, p)
+        self._spares = spares(n, p, gamma)
 
     @property
     def mean_life(self) -> float:
@@ -278,8 +279,18 @@ class Standby:
             rate += (1 - alpha) * level
         return rate, relative
 
+    def _first_policy(self, alpha: float) -> Ints:
+        """Far from an empty or a full stock the policy hardly changes, so stretch a small one."""
+        if self.units <= 64:
+            return self._do_nothing()
+        small = copy.copy(self)
+        small.units, small._spares = 32, spares(32, self.repair_probability, self.standby_failure)
+        copies = np.ones(33, dtype=np.intp)
+        copies[20] += self.units - 32
+        return small._policy_iteration(alpha)[1].repeat(copies, axis=0)
+
     def _policy_iteration(self, alpha: float) -> tuple[Floats, Ints, float]:
-        target, rate, seen = self._do_nothing(), float(self.operating_cost[0]), set()
+        target, rate, seen = self._first_policy(alpha), float(self.operating_cost[0]), set()
         # There are finitely many policies, and the loop ends when one comes round again.
         while target.tobytes() not in seen:
             seen.add(target.tobytes())

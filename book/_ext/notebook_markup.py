@@ -20,7 +20,7 @@ _REFERENCE = re.compile(
     rf"|(?P<kind>Theorem|Lemma|Exercise)\s(?P<number>{_NUMBER})|\((?P<equation>{_NUMBER})\)",
     re.DOTALL | re.MULTILINE,
 )
-_EQUATION = re.compile(rf"^\$\$[^$]*?\\tag{{({_NUMBER})}}[^$]*?\$\$", re.MULTILINE)
+_EQUATION = re.compile(rf"^\$\$([^$]*?\\tag{{({_NUMBER})}})\s*\$\$", re.MULTILINE)
 
 
 def _link(match: re.Match[str]) -> str:
@@ -30,10 +30,15 @@ def _link(match: re.Match[str]) -> str:
     return f"{{ref}}`{' '.join(match[0].split())} <{label.lower()}>`"
 
 
+def _equation(match: re.Match[str]) -> str:
+    """Sphinx's own wrapper for several lines would reject the tag, so it is left off."""
+    return f"(equation-{match[2].lower()})=\n```{{math}}\n:nowrap:\n\n\\[{match[1]}\\]\n```"
+
+
 def _markup(text: str) -> str:
     statement = _STATEMENT.match(text)
     body = _REFERENCE.sub(_link, statement[4] if statement else text)
-    body = _EQUATION.sub(lambda match: f"(equation-{match[1].lower()})=\n{match[0]}", body)
+    body = _EQUATION.sub(_equation, body)
     if not statement:
         return body.removeprefix("**Solution.**").lstrip()
     title, kind, number = statement[1], statement[2].lower(), statement[3].lower()

@@ -41,7 +41,8 @@ class Errata(tuple[Erratum, ...]):
 
     def _repr_markdown_(self) -> str:
         return "\n\n".join(
-            f"**{entry.where}** (`{entry.label}`). {entry.finding}\n\n> {entry.evidence}"
+            f"**{entry.where}** (`{entry.label}`). {entry.finding} "
+            f"*Evidence:* {entry.evidence}"
             for entry in self
         )
 

@@ -106,7 +106,8 @@ class Comparison(Table):
 
     def _cell_html(self, text: str, tag: str = "td") -> str:
         shade = "".join(f";background:{tint}" for mark, tint in _SHADES.items() if mark in text)
-        return super()._cell_html(text, tag).replace("left", f"right;white-space:nowrap{shade}", 1)
+        cell = super()._cell_html(text, tag).replace("left", f"right;white-space:nowrap{shade}", 1)
+        return cell.replace(" ≠", "<br>≠") if len(text) > 6 else cell
 
 
 def recompute(paper: str, table: str) -> Comparison:
@@ -151,8 +152,8 @@ def _marked(cell: Cell) -> str:
         return cell.printed.replace("inf", "∞") + " †" * (cell.status == "corrected")
     if cell.computed is None or not math.isfinite(cell.computed):
         return f"{cell.printed} ≠ {cell.computed}"
-    digits = 7 if abs(cell.computed) > 1e5 else 5 if abs(cell.computed) > 100 else 4
-    return f"{cell.printed} ≠ {cell.computed:.{3 if abs(cell.computed) > 1e7 else digits}g}"
+    places = max(1 - int(Decimal(cell.printed).as_tuple().exponent), 0)  # one more than is printed
+    return f"{cell.printed} ≠ {round(cell.computed, places):.8g}"
 
 
 def _key(cell: Cell) -> tuple[str, ...]:
