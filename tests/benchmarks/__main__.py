@@ -23,6 +23,7 @@ from scipy import stats
 import replib
 from replib.published import partial_repair_example
 from tests.benchmarks import peer
+from tests.inspections.reference import WEAR, simulate
 
 
 def timed(run, repeats=5):
@@ -202,8 +203,22 @@ def other():
             row(f"Reading and fitting a CSV log of {rows:,} rows", ms(seconds))
 
 
+def coverage():
+    """How often the bootstrap's 95% intervals hold the truth, in logs that miss 30% of visits."""
+    header("Units", "Coverage")
+    rng, free = np.random.default_rng(0), np.triu_indices(3, m=4)
+    for units in (60, 600):
+        shares = []
+        for _ in range(200):
+            fit = replib.fit_transitions(simulate(WEAR, units, 15, 0.3, rng))
+            draws = fit.bootstrap(200, rng=rng)
+            shares.append(((draws.lower <= WEAR) & (draws.upper >= WEAR))[free].mean())
+        row(units, f"{np.mean(shares):.1%} ± {stats.sem(shares):.1%}")
+
+
 if __name__ == "__main__":
     print(f"Python {platform.python_version()}, {os.cpu_count()} {platform.machine()} cores")
-    sections = {run.__name__: run for run in (partial_repair, standby, growth, shocks, other)}
+    runs = partial_repair, standby, growth, shocks, other, coverage
+    sections = {run.__name__: run for run in runs}
     for name in sys.argv[1:] or sections:
         sections[name]()

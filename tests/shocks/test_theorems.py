@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import integrate, optimize, stats
+from scipy import integrate, stats
 
 from replib import ShockModel
 from tests.shocks import reference
-from tests.shocks.models import INF, linked, random_model, single, weibull
+from tests.shocks.models import INF, linked, random_model, weibull
 
 Z = np.r_[0, np.linspace(1e-9, 10 - 1e-9, 200)]
 SHAPES = {"falling": (0.5, 0.9), "constant": (1, 1), "rising": (1.3, 4)}
@@ -125,22 +125,39 @@ def test_theorem_3_11_ii_for_maintenance_that_is_better_at_every_damage(seed, ha
     assert (other.value(0, Z) <= values[0] * (1 + other.error_estimate)).all()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_corollary_3_12_i_when_replacement_is_priced_from_one_environment(seed):
+def ordered_environments(seed):
+    """Corollary 3.12's model, in which a new system starts in the best of three environments.
+
+    replib has no such reset, so this is value iteration on whole-number damages up to 12. It
+    returns V, the waits before a replacement, and where replacing is the better action.
+    """
     rng = np.random.default_rng(seed)
-    shared = {"intershock": weibull(rng.uniform(0.6, 3)), "maintenance_cost": rng.uniform(13, 17)}
-    sizes = 1 + np.cumsum(rng.uniform(0, 0.1, 3))
-    solutions = [single(damage=stats.expon(scale=s), **shared).solve(cells=64) for s in sizes]
-    values = np.array([best.value(0, Z) for best in solutions])
-    assert (np.diff(values, axis=0) > 0).all()
+    z, worse = np.arange(12), np.sort(rng.random((4, 3)))[:, :, None]
+    waits, odds = reference.race_table(weibull(rng.uniform(1.5, 3)), 0.3, rng.uniform(0.2, 1))
+    waits, odds = np.append(waits[:-1:10], INF), np.column_stack([odds[:, :-1:10], odds[:, -1]])
+    moves = stats.binom.pmf(range(3), 2, worse[0])
+    survives = np.exp(-0.003 * worse[1] * z**2)
+    shocks = stats.poisson.pmf(z - z[:, None] - 1, 2 * worse[2, :, :, None]) * survives[:, None]
+    left = stats.binom.pmf(z - 1, np.maximum(z[:, None] - 1, 0), rng.uniform(0.2, 0.6))
+    maintenance, replacement = 2 + 4 * worse[3] + 1.5 * z, rng.uniform(10, 16)
+    value = np.zeros((3, 12))
+    for _ in range(200):
+        failed = 100 + value[0, 0]
+        shock = failed - np.einsum("ezy,ey->ez", shocks, failed - value)
+        change = failed - moves @ (survives * (failed - value))
+        idle = shock[..., None] * odds[1] + change[..., None] * odds[2]
+        maintain = idle + (maintenance + value @ left.T)[..., None] * odds[0]
+        replace = idle + (replacement + value[0, 0]) * odds[0]
+        before, value = value, np.minimum(maintain, replace).min(axis=2)
+        value[:, 0] = idle[:, 0, -1]
+    assert value == approx(before, rel=1e-9)
+    wait = waits[(replace <= replace.min(axis=2, keepdims=True) + 1e-9).argmax(axis=2)]
+    return value, wait[:, 1:], (replace[:, 1:, 0] <= maintain[:, 1:, 0])
 
-    def limit(value):
-        def excess(z):
-            after = np.interp(z * np.linspace(0.0005, 0.9995, 1000), Z, value).mean()
-            return shared["maintenance_cost"] + after - 20 - values[0, 0]
 
-        return 0 if excess(0) >= 0 else INF if excess(10) < 0 else optimize.brentq(excess, 0, 10)
-
-    limits = [limit(value) for value in values]
-    assert limits == sorted(limits, reverse=True) and limits[0] > limits[-1]
-    assert limits[0] == approx(solutions[0].control_limit[0], rel=1e-2)
+@pytest.mark.parametrize("seed", range(8))
+def test_corollary_3_12(seed):
+    value, wait, replaces = ordered_environments(seed)
+    assert (np.diff(value, axis=0) > 0).all()
+    assert (replaces[1:] >= replaces[:-1]).all() and (replaces[2] > replaces[0]).any()
+    assert (wait[1:] <= wait[:-1]).all() and (wait[2] < wait[0]).any()
