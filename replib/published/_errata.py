@@ -41,8 +41,7 @@ class Errata(tuple[Erratum, ...]):
 
     def _repr_markdown_(self) -> str:
         return "\n\n".join(
-            f"**{entry.where}** (`{entry.label}`). {entry.finding} "
-            f"*Evidence:* {entry.evidence}"
+            f"**{entry.where}** (`{entry.label}`). {entry.finding} *Evidence:* {entry.evidence}"
             for entry in self
         )
 

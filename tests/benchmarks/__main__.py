@@ -79,10 +79,11 @@ def solve_standby(arguments):
 
 
 def race(label, ours, theirs, repeats):
-    """One row, against the fastest of the peer's forms."""
-    fast, value = timed(ours, 3 * repeats)
-    slow, other = min((timed(form, repeats) for form in theirs), key=lambda pair: pair[0])
-    gap = np.abs(value / other - 1).max()
+    """One row, against the fastest of the peer's forms. They take turns, to share any noise."""
+    rounds = [[timed(run, 1) for run in (ours, *theirs)] for _ in range(repeats)]
+    fast, *others = np.median([[seconds for seconds, _ in turn] for turn in rounds], axis=0)
+    slow, (value, *values) = min(others), (result for _, result in rounds[-1])
+    gap = np.abs(value / np.array(values) - 1).max()
     assert gap < 1e-8, gap
     row(*label, ms(fast), ms(slow), f"{slow / fast:.0f}", f"{gap:.0e}")
 
@@ -94,14 +95,14 @@ def partial_repair():
         arrays = case_b(n)
         for discount in (0.9, 0.9999):
             theirs = [partial(peer.partial_repair, *arrays, discount)]
-            race((n, discount), partial(solve_repair, arrays, discount), theirs, 5)
+            race((n, discount), partial(solve_repair, arrays, discount), theirs, 9)
 
 
 def standby():
     peer.standby(standby_inputs(5, 0, True), 0.95, 2)
     header("γ", "Repairs", "`replib`", "QuantEcon", "Ratio", "Relative gap")
     # With warm spares, the forms left out are slower or need several gigabytes.
-    for gamma, forms, repeats in ((0, (1, 2, 3), 5), (0.001, (2, 3), 1), (0.05, (3,), 1)):
+    for gamma, forms, repeats in ((0, (1, 2, 3), 15), (0.001, (2, 3), 3), (0.05, (3,), 1)):
         for repairs in (False, True):
             arguments = standby_inputs(1000, gamma, repairs)
             theirs = [partial(peer.standby, arguments, 0.95, steps) for steps in forms]
