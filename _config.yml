@@ -13,8 +13,8 @@ execute:
   timeout: 300
   stderr_output: error
 
-html:
-  use_multitoc_numbering: false  # unused, and it would keep the build to one core
+latex:
+  use_jupyterbook_latex: false  # the PDF is printed from HTML, and this would keep the build to one core
 
 bibtex_bibfiles: [book/references.bib]
 

@@ -88,6 +88,7 @@ class Explorer:
             f'<label style="display:block"><b>{parameter}</b><input type="range" min="0" '
             f'max="{len(self._frames) - 1}" value="{start}" autocomplete="off" '
             f'aria-valuetext="{escape(self._notes[start][0])}" style="display:block;width:98%" '
+            'data-lm-suppress-shortcuts="true" '  # or JupyterLab takes the arrow keys
             f'oninput="{escape(_SLIDE)}"></label>\n'
             f'<div aria-live="polite" style="min-height:3.2em">{"".join(notes)}</div>\n'
             f'<svg viewBox="0 0 600 300" role="img" aria-label="{alt}" font-size="15" '

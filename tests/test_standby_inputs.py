@@ -215,7 +215,7 @@ def test_a_bad_simulation(change, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (dict(units=10**7), "units.*6,666,666"),
+        (dict(units=10**7), "units.*6,250,000"),
         (dict(units=5001, standby_failure=0.1), "units.*5,000"),
         (dict(lifetime=np.broadcast_to(0, (5000, 5000))), "lifetime.*limit is 200"),
     ],

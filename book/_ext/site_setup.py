@@ -14,6 +14,8 @@ _PACKAGES = "replib numpy scipy pandas sympy matplotlib jupyter-book myst-nb sph
 def _configure(app: Sphinx, config: Config) -> None:
     # Run two chapters at a time, each in a kernel with one thread and no progress bar.
     app.parallel = 2
+    for name in ("sphinx_multitoc_numbering", "sphinx-mathjax-offline"):
+        app.extensions[name].parallel_read_safe = True  # neither says so, nor reads any page
     os.environ.update(REPLIB_PROGRESS="0", OPENBLAS_NUM_THREADS="1")
 
     rows = [("Python", platform.python_version()), *((name, version(name)) for name in _PACKAGES)]
@@ -25,6 +27,11 @@ def _configure(app: Sphinx, config: Config) -> None:
     options.update(use_repository_button=hosted, use_source_button=hosted)
     binder = {"binderhub_url": "https://mybinder.org", "notebook_interface": "jupyterlab"}
     options["launch_buttons"] = binder if hosted else {}
+
+
+def _deal(app: Sphinx, env: Any, pages: list[str]) -> None:
+    """Each core gets one half of this list. Dealing the pages out evens the work."""
+    pages[:] = pages[::2] + pages[1::2]
 
 
 def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
@@ -39,5 +46,6 @@ def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], 
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", _configure, priority=400)
+    app.connect("env-before-read-docs", _deal)
     app.connect("html-page-context", _drop_thebe, priority=900)
     return {"parallel_read_safe": True}

@@ -141,7 +141,7 @@ def tally(comparisons: Iterable[Comparison]) -> Table:
 
 
 def _rounds_to(value: float | None, printed: str) -> bool:
-    if value is None or math.isinf(value) or printed in ("*", "inf"):
+    if value is None or not math.isfinite(value) or printed in ("*", "inf"):
         return printed == ("*" if value is None else str(value))
     half_digit = Decimal(5).scaleb(int(Decimal(printed).as_tuple().exponent) - 1)
     return abs(Decimal(float(value)) - Decimal(printed)) <= half_digit
@@ -162,11 +162,11 @@ def _key(cell: Cell) -> tuple[str, ...]:
 
 def _entry(cell: Cell) -> dict[str, str]:
     """What the record holds. The gap pins the printed value without a second copy of it."""
-    numbers = cell.computed is not None and cell.printed not in ("*", "inf")
+    number = cell.printed not in ("*", "inf")
     return {
         "status": cell.status,
         "computed": "*" if cell.computed is None else f"{cell.computed:.11g}",
-        "gap": f"{(cell.computed or 0) - float(cell.printed):.11g}" if numbers else "",
+        "gap": f"{(cell.computed or 0) - float(cell.printed):.11g}" if number else "",
     }
 
 

@@ -52,7 +52,7 @@ def test_no_cell_can_move_unnoticed():
         assert dataclasses.replace(cell, computed=(cell.computed or 1e-3) * (1 + 1e-6)).problem or (
             cell.computed == float("inf")
         )
-        assert dataclasses.replace(cell, printed="77").problem
+        assert dataclasses.replace(cell, printed="777").problem
 
 
 def test_verify_prints_the_tally(capsys):

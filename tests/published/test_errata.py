@@ -80,7 +80,7 @@ def test_partial_repair_tables_in_high_precision(case):
         known = [1]
         if landings:
             system = mpmath.matrix([list(affine[k]) for k in landings])
-            known += mpmath.lu_solve(mpmath.eye(len(landings)) - system[:, 1:], system[:, 0])
+            known.extend(mpmath.lu_solve(mpmath.eye(len(landings)) - system[:, 1:], system[:, 0]))
         value = np.array([float(mpmath.fdot(affine[i], known)) for i in range(n + 1)])
         assert computed(table, number)["V"] == pytest.approx(value[0], rel=1e-11)
 

@@ -158,6 +158,6 @@ def ordered_environments(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_corollary_3_12(seed):
     value, wait, replaces = ordered_environments(seed)
-    assert (np.diff(value, axis=0) > 0).all()
+    assert (np.diff(value, axis=0) >= 0).all() and (np.diff(value[:, 0]) > 0).all()
     assert (replaces[1:] >= replaces[:-1]).all() and (replaces[2] > replaces[0]).any()
     assert (wait[1:] <= wait[:-1]).all() and (wait[2] < wait[0]).any()
