@@ -65,7 +65,7 @@ class Standby:
     Args:
         lifetime: S, the m × m matrix of moves between working phases, for m up to 200. What is
             left of each row is failure. A new unit is in phase 0.
-        units: N. N × (m + 1)² may reach 100,000,000, and with warm spares N may reach 5,000.
+        units: N, with N × (m + 1)² up to 100,000,000. With warm spares, N may reach 5,000.
         repair_probability: p, the chance that a busy shop returns one unit in a period.
         operating_cost: r_0 to r_(m-1).
         replacement_cost: c_1 to c_m. Before the last, inf forbids the replacement.

@@ -69,10 +69,10 @@ def standby_example(
 
     Args:
         costs: The replacement costs: "C1" to "C5", or "CI", "CII" or "CIII".
-        repair_probability: p.
-        standby_failure: γ.
+        repair_probability: The paper's p.
+        standby_failure: The paper's γ.
         repairs: Whether to allow the repairs in place of the paper's Example 3.
-        units: N.
+        units: The paper's N.
 
     Examples:
         >>> round(standby_example("C1").mean_life, 4)

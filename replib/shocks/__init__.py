@@ -7,7 +7,7 @@ z, and plans to act after a wait a, unless a shock or a change comes first. The 
 
 the paper's (3.1) to (3.4). D, Ψ1 and Ψ2 are the discounted odds that the action, a shock or a
 change comes first, and A, S and J are the costs that follow each; A takes the cheaper of
-maintenance and replacement. No action is taken at z = 0.
+maintenance and replacement. No action is taken at z = 0, as the paper's Section 2 requires.
 
 The solver takes V to be linear between the nodes of a grid (`_grid`), finds the best wait for any
 hazard (`_clock`), solves by policy iteration (`_operator`), and halves the grid's cells until two

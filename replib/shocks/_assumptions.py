@@ -57,10 +57,10 @@ def check(regimes: Sequence[Regime], level: float) -> Conditions:
             "action costs are positive, below the failure cost, and never fall", costs_misbehave
         ),
         "F": somewhere(
-            "the share that maintenance leaves grows with the damage",
+            "the share that maintenance leaves never falls with the damage",
             lambda regime: shrinks(regime.maintenance),
         ),
-        "G": somewhere("shocks grow with the damage (Lemma 3.4)", lambda r: shrinks(r.damage)),
+        "G": somewhere("shocks never shrink with damage (Lemma 3.4)", lambda r: shrinks(r.damage)),
         "3.7": somewhere("m − c never falls while it is negative (Theorem 3.7)", gap_narrows),
         "3.8": somewhere(
             "the hazard of shocks is monotone (Theorem 3.8)", hazard_turns, "where it turns"

@@ -18,6 +18,14 @@ def solve(model, tolerance=1e-4):
     return model.solve(tolerance)
 
 
+def test_definition_3_2_lets_a_new_system_be_replaced():
+    # The printed U treats every damage alike here, so its fixed point is one number.
+    action, shock, _ = reference.race_table(weibull(2), 0.1, 0)[1][:, 1:]
+    fixed = ((20 * action + 100 * shock) / (1 - action - shock)).min()
+    assert (action * (20 + fixed) + shock * (100 + fixed)).min() == approx(fixed)
+    assert (fixed, reference.fatal_optimum(weibull(2))[0]) == approx((804.1, 1092.8), abs=0.05)
+
+
 def test_corollary_3_5_a_new_system_can_cost_more_than_a_damaged_one():
     new, _, damaged = reference.fatal_optimum(weibull(2))
     assert damaged < new - 15
@@ -80,14 +88,15 @@ def test_theorem_3_7_ii_needs_its_condition_above_alpha_too():
 
 
 def test_theorem_3_8_finds_the_worst_wait_for_a_falling_hazard():
-    law = weibull(0.5)
+    law = stats.lomax(2)
     new = reference.fatal_optimum(law)[0]
-    root = (80 / (2 * 0.1 * (20 + new))) ** 2  # (3.18), with the hazard 1 / (2 √a)
+    root = 2 * 80 / (0.1 * (20 + new)) - 1  # (3.18), with the hazard 2 / (1 + a)
 
     def cost(a):
         return np.dot([20 + new, 100 + new, 0], reference.race(law, 0.1, 0, a))
 
-    assert (new, root, cost(root)) == approx((642.9011, 0.3641, 682.7329), abs=1e-4)
+    assert (new, cost(root)) == approx((1152.3, 1178.0), abs=0.05)
+    assert root == approx(0.365, abs=5e-4)
     assert cost(root) > max(cost(a) for a in (0, 0.9 * root, 1.1 * root, INF))
     assert cost(INF) == approx(new) and cost(0) == 20 + new
     best = solve(fatal(law, maintenance_cost=90))
