@@ -2,12 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
-BUILD := $(BIN)/jupyter-book build . -W -n --keep-going
 
 .PHONY: book test lab outputs pdf lint bench record pins clean
 
 book: $(READY)  # run every chapter, and build the site into _build/html
-	$(BUILD) --all
+	$(BIN)/jupyter-book build . -W -n --keep-going --all
 
 test: $(READY)  # the library, the stored outputs of every chapter, and the site in Chromium
 	$(BIN)/pytest -n 2 --dist loadscope
@@ -19,9 +18,8 @@ lab: $(READY)  # JupyterLab shows stored explorers only in notebooks that it tru
 outputs: $(READY)  # rewrite the stored outputs: all, or NOTEBOOKS=book/primer.ipynb
 	$(BIN)/python scripts/refresh.py $(NOTEBOOKS)
 
-pdf: $(READY)  # the whole book as _build/replib.pdf
-	$(BUILD) --all --builder singlehtml
-	$(BIN)/python scripts/browser.py _build/singlehtml/book/index.html _build/replib.pdf
+pdf: book  # the whole book as _build/replib.pdf
+	$(BIN)/python -m scripts.pdf _build/html _build/replib.pdf
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,8 +1,8 @@
-"""Chromium, for the browser tests and the PDF. Run it to print a page: browser.py PAGE PDF."""
+"""Chromium, for the browser tests and the PDF."""
 
 import os
+import re
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +13,7 @@ MISSING = (
     "Chromium was not found. Install it (on Debian: apt-get install chromium), or set "
     "REPLIB_CHROMIUM to the path of Chromium or Chrome."
 )
+PAGES = re.findall(r"(?:root|file): (\S+)", (Path(__file__).parents[1] / "_toc.yml").read_text())
 BAD_MATHS = "mjx-merror, mjx-mtext[style*=red], .math:not(:has(mjx-container))"
 
 
@@ -33,30 +34,3 @@ def typeset(page: Page, address: str) -> None:
     page.evaluate(
         "async () => { await window.MathJax?.startup?.promise; await document.fonts.ready }"
     )
-
-
-def print_book(source: Path, pdf: Path) -> None:
-    with chromium() as browser:
-        page = browser.new_page()
-        typeset(page, source.resolve().as_uri())
-        if page.locator(BAD_MATHS).count():
-            sys.exit(f"Some maths in {source} did not render.")
-        page.evaluate("document.querySelectorAll('details.solution').forEach(d => d.open = true)")
-        page.pdf(
-            path=pdf,
-            format="A4",
-            scale=0.8,
-            margin=dict.fromkeys(("top", "bottom", "left", "right"), "18mm"),
-            print_background=True,
-            outline=True,
-            tagged=True,
-            display_header_footer=True,
-            header_template="<span></span>",
-            footer_template='<div style="font-size:8px;margin:auto" class="pageNumber"></div>',
-        )
-
-
-if __name__ == "__main__":
-    if not find():
-        sys.exit(MISSING)
-    print_book(Path(sys.argv[1]), Path(sys.argv[2]))

@@ -9,11 +9,10 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
-from scripts.browser import BAD_MATHS, typeset
+from scripts.browser import BAD_MATHS, PAGES, typeset
 from tests.book.conftest import build
 from tests.checkout import NOTEBOOKS, PAPERS, ROOT
 
-PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
 BUTTONS = ".dropdown-launch-buttons, .btn-source-repository-button, .btn-source-file-button"
 
 
