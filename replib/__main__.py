@@ -32,9 +32,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(json.dumps({"cells": rows}, allow_nan=False))
     else:
         print(published.tally(tables), end="\n\n")
-        covered = Counter(cell.erratum for cell in cells)
-        entries = [entry for entry in published.errata() if covered[entry.label]]
-        counts = [(e.label, covered[e.label], f"{e.paper}: {e.where}") for e in entries]
+        covered = Counter((cell.paper, cell.erratum) for cell in cells)
+        entries = [e for e in published.errata() if covered[e.paper, e.label]]
+        counts = [(e.label, covered[e.paper, e.label], f"{e.paper}: {e.where}") for e in entries]
         print(Table(["erratum", "cells", "where"], counts), end="\n\n")
         print(f"Problems: {len(problems)}." if problems else "Every cell is as recorded.")
     for problem in problems:

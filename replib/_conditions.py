@@ -35,11 +35,13 @@ class Condition:
 class Conditions(Mapping[str, Condition]):
     """A paper's conditions, looked up by the paper's own labels.
 
+    It is true in an ``if`` when all of them hold.
+
     Examples:
         >>> from replib import StepWear
         >>> model = StepWear(stay=[0.5, 0.5], step=[0.4, 0], income=[1, 2], replacement_cost=1)
-        >>> model.conditions().failed
-        ('decreasing income',)
+        >>> bool(model.conditions()), model.conditions().failed
+        (False, ('decreasing income',))
         >>> model.conditions()["decreasing income"].where
         'from state 0 to 1'
     """
@@ -55,6 +57,9 @@ class Conditions(Mapping[str, Condition]):
 
     def __len__(self) -> int:
         return len(self._conditions)
+
+    def __bool__(self) -> bool:
+        return not self.failed
 
     @property
     def failed(self) -> tuple[str, ...]:

@@ -151,9 +151,8 @@ def fit_transitions(
     unknown = _without_data(moves, weights, size, pooled)
     missing = tuple(label for label, lacks in zip(labels, unknown) if lacks)
     if missing:
-        report = f"state {missing[0]!r} has no data" + f", nor have {missing[1:]!s:.200}" * bool(
-            missing[1:]
-        )
+        others = f", nor have {missing[1:]!s:.200}" if missing[1:] else ""
+        report = f"state {missing[0]!r} has no data{others}"
         if no_data == "error":
             raise ModelError(
                 f"{report}: no unit was left in it and read again. Merge it with a neighbour, "

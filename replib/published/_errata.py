@@ -15,7 +15,7 @@ class Erratum:
     """One slip in a paper, or one pattern of cells that does not reproduce.
 
     Attributes:
-        label: Its lasting name, such as "pre-weight".
+        label: Its lasting name within its paper, such as "pre-weight".
         paper: "step-wear", "constrained", "partial-repair", "standby" or "shocks".
         where: Its place in the paper.
         finding: What is printed and what is right, in Markdown.
@@ -53,12 +53,13 @@ def errata(paper: str | None = None, *labels: str) -> Errata:
         >>> errata("constrained", "pre-weight")
         pre-weight: Equation (39)
     """
-    entries = {entry.label: entry for entry in _all() if paper in (None, entry.paper)}
+    entries = [entry for entry in _all() if paper in (None, entry.paper)]
     if not entries:
         raise ModelError(f"paper is {paper!r}: choose from {sorted({e.paper for e in _all()})}")
-    if unknown := [label for label in labels if label not in entries]:
-        raise ModelError(f"no erratum has the label {unknown[0]!r}: choose from {list(entries)}")
-    return Errata(entries[label] for label in labels or entries)
+    known = [entry.label for entry in entries]
+    if unknown := [label for label in labels if label not in known]:
+        raise ModelError(f"no erratum has the label {unknown[0]!r}: choose from {known}")
+    return Errata([e for label in labels for e in entries if e.label == label] or entries)
 
 
 def explaining(paper: str, place: str, status: str) -> str | None:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._checks import Floats
+from .._checks import TIE, Floats
 
 _GAUSS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _TAIL = np.geomspace(1e-13, 1 / 64, 48)
@@ -84,7 +84,8 @@ class Clock:
         )
         part = (critical[inner] - before) / (after - before)
         finer = (self._times[k] + (1 - part) * self._times[k - 1] + part * self._times[k + 1]) / 2
-        better = self.cost(finer, *costs) < self.cost(wait[inner], *costs)
+        # Far in the tail the two costs tie, and rounding must not choose between them.
+        better = self.cost(finer, *costs) <= self.cost(wait[inner], *costs) * (1 + TIE)
         wait[inner[better]] = finer[better]
         return wait
 

@@ -28,6 +28,11 @@ def test_each_entry_names_evidence_that_exists():
             assert test in ("reading", *(p.name for p in files)) or f"def {test}(" in sources, label
 
 
+def test_the_list_holds_every_entry_even_where_papers_share_a_label():
+    listed = [(entry.paper, entry.label) for entry in published.errata()]
+    assert listed == [(paper, label) for paper in ENTRIES for label in ENTRIES[paper]]
+
+
 def test_each_entry_that_lists_cells_covers_some():
     used = {(c.paper, c.erratum) for table in published.recompute_all() for c in table.cells}
     for entry in published.errata():
