@@ -57,7 +57,9 @@ def test_no_cell_can_move_unnoticed():
 
 def test_verify_prints_the_tally(capsys):
     assert main(["verify"]) == 0
-    assert "all 734 645 61 28" in " ".join(capsys.readouterr().out.split())
+    printed = capsys.readouterr().out
+    assert "all 734 645 61 28" in " ".join(printed.split())
+    assert printed.isascii()  # a pipe on Windows can take little else
 
 
 def test_verify_prints_strict_json(capsys):
