@@ -7,7 +7,7 @@ from scipy import stats
 
 from replib import ConvergenceError
 from tests.shocks import reference
-from tests.shocks.models import always, linked, single, weather, weibull
+from tests.shocks.models import EXAMPLES, always, linked, single, solved, weather, weibull
 
 Z = np.r_[0, 1e-9, np.linspace(0.01, 9.99, 150), 10 - 1e-6]
 BASE = {"intershock": weibull(2, 0.6), "maintenance_cost": 8}
@@ -33,6 +33,18 @@ def test_convergence_is_of_second_order():
     sizes, finest = [32, 64, 128], model.solve(cells=512).value(0, Z)
     errors = [np.abs(model.solve(cells=cells).value(0, Z) / finest - 1).max() for cells in sizes]
     assert np.polyfit(np.log(sizes), np.log(errors), 1)[0] == approx(-2, abs=0.3)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_residual_bounds_the_distance_from_the_optimum_on_the_grid(name):
+    best, rng = solved(name)[1], np.random.default_rng(0)
+    operator, optimum = best._operator, best._values
+    assert best.iteration_bound < 1e-6 * optimum.max()
+    # An even shift is the hardest case: only discounting shows it in the residual.
+    for pattern in (1, -1, rng.uniform(-1, 1, optimum.shape)):
+        for size in (1e-4, 1e-2, 0.5):
+            slip = size * optimum.min() * pattern
+            assert np.abs(slip).max() <= operator.residual_bound(optimum + slip)
 
 
 @pytest.mark.parametrize("name", AWKWARD)
