@@ -40,9 +40,9 @@ class Clock:
         self._intershock, self._decay, self._switch = intershock, decay, switch
         steps = np.arange((len(marks) - 1) * parts + 1) / parts
         self._times = times = np.interp(steps, np.arange(len(marks)), marks)
-        pieces = self._integrate(times[:-1], times[1:])
-        self._integral = np.append(0, np.cumsum(pieces))
-        moved = np.maximum(-np.diff(self._action_odds(times)), 1e-300)
+        pieces, ends = self._integrate(times[:-1], times[1:])
+        self._integral, self._action = np.append(0, np.cumsum(pieces)), np.append(1, ends)
+        moved = np.maximum(-np.diff(self._action), 1e-300)
         share = (1 - decay * pieces / moved).clip(0, 1)
         self._rising = isotonic_regression(share, weights=moved).x
         self._falling = isotonic_regression(share, weights=moved, increasing=False).x
@@ -51,11 +51,11 @@ class Clock:
         """D, Ψ1 and Ψ2 for each wait."""
         capped = np.minimum(wait, self._times[-1])
         step = np.searchsorted(self._times, capped, side="right") - 1
-        integral, action = self._integral[step], 1.0 * (wait == 0)
-        inside = (wait > 0) & (wait <= self._times[-1])
-        if inside.any():
-            integral[inside] += self._integrate(self._times[step[inside]], wait[inside])
-            action[inside] = self._action_odds(wait[inside])
+        integral, action = self._integral[step], self._action[step] * (wait == capped)
+        between = capped > self._times[step]
+        if between.any():
+            rest, action[between] = self._integrate(self._times[step[between]], wait[between])
+            integral[between] += rest
         return action, np.maximum(1 - action - self._decay * integral, 0), self._switch * integral
 
     def cost(self, wait: Floats, action: Floats, shock: Floats, change: Floats) -> Floats:
@@ -78,6 +78,8 @@ class Clock:
         wait = np.append(self._times[:-1], np.inf)[step]
         # Between two steps of a smooth hazard, interpolation finds the critical share more exactly.
         inner = np.flatnonzero((step > 0) & (step < len(self._rising)))
+        if not len(inner):
+            return wait
         k, costs = step[inner], (action[inner], shock[inner], change[inner])
         before, after = np.where(
             risk[inner] > 0, self._rising[[k - 1, k]], self._falling[[k - 1, k]]
@@ -89,10 +91,9 @@ class Clock:
         wait[inner[better]] = finer[better]
         return wait
 
-    def _action_odds(self, times: Floats) -> Floats:
-        return np.exp(-self._decay * times) * self._intershock.sf(times)
-
-    def _integrate(self, start: Floats, stop: Floats) -> Floats:
+    def _integrate(self, start: Floats, stop: Floats) -> tuple[Floats, Floats]:
+        """The integral of D over each interval, and D at its end, from one slow call to scipy."""
         half = (stop - start) / 2
-        points = (start + half)[:, None] + half[:, None] * _GAUSS
-        return half * (self._action_odds(points) @ _GAUSS_WEIGHTS)
+        times = np.column_stack([(start + half)[:, None] + half[:, None] * _GAUSS, stop])
+        odds = np.exp(-self._decay * times) * self._intershock.sf(times)
+        return half * (odds[:, :-1] @ _GAUSS_WEIGHTS), odds[:, -1]

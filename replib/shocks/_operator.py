@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from .._checks import Bools, ConvergenceError, Floats, ModelError
@@ -211,21 +211,22 @@ class Operator:
             within = step.maintains[:, None] * self._maintenance[e]
             within += step.struck[:, None] * self._shocks[e]
             within[:, 0] += step.replaces + step.struck * self._fails[e]
-            factors.append(lu_factor(np.eye(len(within)) - within, check_finite=False))
+            # LAPACK factorises the transpose in place, without a copy.
+            factors.append(dgetrf((np.eye(len(within)) - within).T, overwrite_a=True)[:2])
         moves = np.array([step.moves for step in steps])
 
         def within_each(known: Floats) -> Floats:
-            return np.concatenate(
-                [lu_solve(f, b, check_finite=False) for f, b in zip(factors, known)]
-            )
+            return np.concatenate([dgetrs(*f, b, trans=1)[0] for f, b in zip(factors, known)])
 
         def whole(flat: Floats) -> Floats:
             x = flat.reshape(residual.shape)
             return flat - within_each(moves * self._after_change(x, self._arrives, x[:, 0]))
 
-        system = LinearOperator((residual.size, residual.size), whole, dtype=float)
         scale = np.abs(residual).max() or 1.0
-        x, failed = gmres(system, within_each(residual / scale), rtol=1e-6, restart=400, maxiter=5)
+        x, failed = within_each(residual / scale), 0
+        if moves.any():
+            system = LinearOperator((residual.size, residual.size), whole, dtype=float)
+            x, failed = gmres(system, x, rtol=1e-6, restart=400, maxiter=5)
         if failed or not np.isfinite(x).all():
             raise ConvergenceError(_UNSETTLED)
         return scale * x.reshape(residual.shape)

@@ -175,10 +175,13 @@ class ShockModel:
             guess[:, new] = coarse.values_at(value, operator.grid[new])
             coarse, value = operator, operator.fixed_point(guess)
             gaps.append(relative_gap(value, guess))
+            error = _error_estimate(gaps)
+            if size < sizes[-1] and (cells or len(gaps) < 2 or error > tolerance):
+                continue
             # Errors of opposite sign can make two grids agree by luck, so add up their sizes too.
             chords = _resample(value[:, ~new], operator.grid[~new], operator.grid)
-            error = max(_error_estimate(gaps), operator.drift(value, np.abs(value - chords)) / 2)
-            if size == cells or (cells is None and len(gaps) > 1 and error <= tolerance):
+            error = max(error, operator.drift(value, np.abs(value - chords)) / 2)
+            if cells or error <= tolerance:
                 return ShockValue(error, size, self.failure_level, operator, value)
         raise ConvergenceError(
             f"tolerance is {tolerance:g}, but the finest grid, of {sizes[-1]:,} cells, leaves an "
