@@ -12,7 +12,6 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -22,7 +21,7 @@ from scipy import stats
 
 import replib
 from replib.published import partial_repair_example
-from tests.benchmarks import peer
+from tests.benchmarks import peer, shock_race
 from tests.inspections.reference import WEAR, simulate
 
 
@@ -35,6 +34,13 @@ def timed(run, repeats=5):
         result = run()
         times.append(time.perf_counter() - start)
     return statistics.median(times), result
+
+
+def in_turns(*runs, repeats):
+    """The median time and the result of each. They take turns, to share any noise."""
+    rounds = [[timed(run, 1) for run in runs] for _ in range(repeats)]
+    times = np.median([[seconds for seconds, _ in turn] for turn in rounds], axis=0)
+    return times, [result for _, result in rounds[-1]]
 
 
 def row(*cells):
@@ -79,10 +85,9 @@ def solve_standby(arguments):
 
 
 def race(label, ours, theirs, repeats):
-    """One row, against the fastest of the peer's forms. They take turns, to share any noise."""
-    rounds = [[timed(run, 1) for run in (ours, *theirs)] for _ in range(repeats)]
-    fast, *others = np.median([[seconds for seconds, _ in turn] for turn in rounds], axis=0)
-    slow, (value, *values) = min(others), (result for _, result in rounds[-1])
+    """One row, against the fastest of the peer's forms."""
+    (fast, *others), (value, *values) = in_turns(ours, *theirs, repeats=repeats)
+    slow = min(others)
     gap = np.abs(value / np.array(values) - 1).max()
     assert gap < 1e-8, gap
     row(*label, ms(fast), ms(slow), f"{slow / fast:.0f}", f"{gap:.0e}")
@@ -148,41 +153,18 @@ def growth():
     )
 
 
-def shock_models():
-    """Models from the chapter on shocks: one environment, and the network."""
-    calm = replib.Environment(
-        stats.weibull_min(2, scale=1.5), stats.gamma(2, scale=0.4), stats.beta(4, 6),
-        lambda z: 2 + z, 14, 100, 0.005, lambda z, x: np.exp(-(((z + x) / 14) ** 4)),
-    )  # fmt: skip
-    levels = [
-        replace(
-            calm,
-            intershock=stats.weibull_min(2, scale=0.4 + 0.12 * working),
-            damage=stats.gamma(2, scale=1.1 - 0.09 * working),
-        )
-        for working in range(11)
-    ]
-    rates = np.diag(np.ones(10), 1) + np.diag(0.15 * np.arange(1, 11), -1)
-    yield "One environment", 0.005, ([calm], [[0]], 10)
-    yield "One environment", 0.05, ([replace(calm, discount_rate=0.05)], [[0]], 10)
-    yield "Network", 0.005, (levels, rates, 10)
-
-
-def successive_approximation(arguments, solution):
-    """The paper's (3.6) on the solver's last grid, stopped as soon as it is within 1e-4."""
-    (operator,) = replib.ShockModel(*arguments)._operators(None, [solution.cells])
-    value, steps = np.zeros_like(solution._values), 0
-    while np.abs(value / solution._values - 1).max() > 1e-4:
-        value, steps = operator.apply(value)[0], steps + 1
-    return steps
-
-
 def shocks():
-    header("Model", "λ", "Cells", "`replib`", "Equation (3.6)", "Its steps", "Ratio")
-    for name, rate, arguments in shock_models():
-        fast, solution = timed(lambda given=arguments: replib.ShockModel(*given).solve())
-        slow, steps = timed(partial(successive_approximation, arguments, solution), 1)
-        row(name, rate, solution.cells, ms(fast), ms(slow), f"{steps:,}", f"{slow / fast:.1f}")
+    header("Model", "λ", "Cells", "Set-up", "`replib`", "Equation (3.6)", "Its steps", "Ratio")
+    for name, arguments in shock_race.models():
+        solution, rate = shock_race.solve(arguments), arguments[0][0].discount_rate
+        (set_up, fast, slow), (*_, steps) = in_turns(
+            partial(shock_race.set_up, arguments, solution.cells),
+            partial(shock_race.solve, arguments),
+            partial(shock_race.successive_approximation, arguments, solution),
+            repeats=9 if len(arguments[0]) < 3 else 3,
+        )
+        times = map(ms, (set_up, fast, slow))
+        row(name, rate, solution.cells, *times, f"{steps:,}", f"{slow / fast:.1f}")
 
 
 def other():
