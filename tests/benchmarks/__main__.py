@@ -6,7 +6,6 @@ Every time includes building the model and checking its inputs.
 import gc
 import os
 import platform
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -25,22 +24,21 @@ from tests.benchmarks import peer, shock_race
 from tests.inspections.reference import WEAR, simulate
 
 
-def timed(run, repeats=5):
-    """The median time, and the result."""
-    times = []
-    for _ in range(repeats):
-        gc.collect()
-        start = time.perf_counter()
-        result = run()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times), result
-
-
 def in_turns(*runs, repeats):
     """The median time and the result of each. They take turns, to share any noise."""
-    rounds = [[timed(run, 1) for run in runs] for _ in range(repeats)]
-    times = np.median([[seconds for seconds, _ in turn] for turn in rounds], axis=0)
-    return times, [result for _, result in rounds[-1]]
+    times, results = np.empty((repeats, len(runs))), [None] * len(runs)
+    for turn, k in np.ndindex(times.shape):
+        gc.collect()
+        start = time.perf_counter()
+        results[k] = runs[k]()
+        times[turn, k] = time.perf_counter() - start
+    return np.median(times, axis=0), results
+
+
+def timed(run, repeats=5):
+    """The median time, and the result."""
+    (seconds,), (result,) = in_turns(run, repeats=repeats)
+    return seconds, result
 
 
 def row(*cells):

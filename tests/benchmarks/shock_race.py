@@ -6,17 +6,19 @@ import numpy as np
 from scipy import stats
 
 from replib import Environment, ShockModel
+from tests.shocks.models import environment, weibull
 
 CALM = Environment(
-    stats.weibull_min(2, scale=1.5), stats.gamma(2, scale=0.4), stats.beta(4, 6),
+    weibull(2, 1.5), stats.gamma(2, scale=0.4), stats.beta(4, 6),
     lambda z: 2 + z, 14, 100, 0.05, lambda z, x: np.exp(-(((z + x) / 14) ** 4)),
 )  # fmt: skip
 
 
 def hit(base, shape, gap, size, **changes):
     """`base` with Weibull gaps and gamma shocks of these scales."""
-    gaps = stats.weibull_min(shape, scale=gap)
-    return replace(base, intershock=gaps, damage=stats.gamma(2, scale=size), **changes)
+    return replace(
+        base, intershock=weibull(shape, gap), damage=stats.gamma(2, scale=size), **changes
+    )
 
 
 def network():
@@ -41,9 +43,8 @@ def aircraft():
 
 def models():
     """The name and the arguments of each, the most heavily discounted first."""
-    poisson = Environment(stats.expon(scale=0.5), stats.expon(), None, np.inf, 20, 100, 0.1)
     rough = hit(CALM, 2, 0.6, 0.7, maintenance_cost=lambda z: 4 + z)
-    yield "Poisson", ([poisson], [[0]], 10)
+    yield "Poisson", ([environment(maintenance=None)], [[0]], 10)
     yield "Crane", ([CALM, rough], [[0, 0.15], [0.3, 0]], 10)
     yield "Crane, always calm", ([CALM], [[0]], 10)
     yield "Crane, always calm", ([replace(CALM, discount_rate=0.005)], [[0]], 10)
